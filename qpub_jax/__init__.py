@@ -1,0 +1,1 @@
+"""Absolute peptide amounts from protease digests, by Bayesian mass balance."""

@@ -1,0 +1,36 @@
+"""The whole config of a run."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from qpub_jax.config.inference import ModelSettings, SamplerSettings, StopSettings
+from qpub_jax.config.reading import DataSettings, ProductSettings, SubstrateSettings
+from qpub_jax.config.section import Section
+
+
+class OutputSettings(Section):
+    report: bool = True
+    """Write `report.html`."""
+    figures: list[Literal["png", "svg", "pdf"]] = Field(default_factory=list)
+    """Also save the report's figures in `figures/`, in these formats."""
+    r_tables: bool = False
+    """Also write R QPuB's `statistics.csv`, `identifier.csv` and `concentrations/`."""
+
+
+class Config(Section):
+    version: Literal[1] = 1
+    """The format version of this file."""
+    input: Path | list[Path] | None = None
+    """A folder, a table or a list of tables, relative to the config file."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """The same seed, settings and machine give the same draws."""
+    substrate: SubstrateSettings = SubstrateSettings()
+    data: DataSettings = DataSettings()
+    products: dict[str, ProductSettings] = Field(default_factory=dict)
+    """What is known of single products, by sequence."""
+    model: ModelSettings = ModelSettings()
+    sampler: SamplerSettings = SamplerSettings()
+    stop: StopSettings = StopSettings()
+    output: OutputSettings = OutputSettings()

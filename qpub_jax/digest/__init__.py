@@ -1,0 +1,1 @@
+"""A digest in memory: its data, alignment, titration and dense arrays."""

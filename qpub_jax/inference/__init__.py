@@ -1,0 +1,1 @@
+"""From a target density to saved draws."""

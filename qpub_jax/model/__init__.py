@@ -1,0 +1,1 @@
+"""Likelihoods, priors, coordinates and identifiability."""

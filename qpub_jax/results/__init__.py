@@ -1,0 +1,1 @@
+"""From draws to tables, figures and the report."""
