@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Float
 
+from qpub_jax.notes import Note
+
 
 @dataclass(frozen=True, order=True)
 class Origin:
@@ -73,16 +75,6 @@ class Titration:
     amounts: Float[np.ndarray, " level"]
     signals: Float[np.ndarray, "level replicate"]
     unit: str
-
-
-@dataclass(frozen=True)
-class Note:
-    """Something that a reader did to the data and that the user should know."""
-
-    action: Literal["merged", "dropped", "assumed", "ignored"]
-    subject: str
-    """A sequence, a file's name or a key."""
-    reason: str
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,113 @@
+"""Every place on the substrate that a product can come from."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+from qpub_jax.digest.data import Origin, Product
+from qpub_jax.errors import InputError
+
+MAX_LISTED_ORIGINS = 1000
+MAX_TOTAL_ORIGINS = 10_000_000
+
+Isoleucine = Literal["distinct", "fallback", "same"]
+Piece = tuple[int, int]
+Split = tuple[list[Piece], list[Piece]]
+
+
+def fold(sequence: str) -> str:
+    """The sequence as a mass spectrometer sees it: I and L have one mass."""
+    return sequence.replace("I", "L")
+
+
+def align(
+    substrate: str, sequences: Iterable[str], isoleucine: Isoleucine = "fallback"
+) -> list[Product | None]:
+    """Each sequence as a product with its origins, or None where it has no origin.
+
+    A substring of the substrate is a cleavage product, and anything else is two spliced pieces. With
+    `isoleucine="fallback"`, I and L stand for each other only where the exact sequence has no origin of the
+    same kind. With `"same"` they always do, and with `"distinct"` never.
+
+    Origins weigh equally. Above `MAX_LISTED_ORIGINS` spliced origins, a weighted subset stands for them all:
+    it gives every first piece and every second piece, and so every position, its exact probability.
+    """
+    exact, folded = _Index(substrate), _Index(fold(substrate))
+    products: list[Product | None] = []
+    total = 0
+    for sequence in sequences:
+        searches = [(exact, sequence), (folded, fold(sequence))]
+        searches = {"distinct": searches[:1], "fallback": searches, "same": searches[1:]}[isoleucine]
+        products.append(product := _product(sequence, searches) if sequence else None)
+        total += len(product.origins) if product else 0
+        if total > MAX_TOTAL_ORIGINS:
+            raise InputError(
+                f"The substrate is so repetitive that the products have over {MAX_TOTAL_ORIGINS:,} origins. "
+                "Use one repeat unit as the substrate, or fewer products."
+            )
+    return products
+
+
+class _Index:
+    """Where pieces occur in one sequence. Products share their pieces, so each is searched once."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.found: dict[str, list[Piece]] = {}
+
+    def places(self, piece: str) -> list[Piece]:
+        if piece not in self.found:
+            self.found[piece] = places = []
+            start = -1
+            while (start := self.text.find(piece, start + 1)) >= 0:
+                places.append((start + 1, start + len(piece)))
+        return self.found[piece]
+
+    def splits(self, sequence: str) -> list[Split]:
+        """The places of both pieces for each possible junction, the longest first piece first."""
+        present, absent = 0, len(sequence)
+        while absent - present > 1:
+            middle = (present + absent) // 2
+            present, absent = (middle, absent) if sequence[:middle] in self.text else (present, middle)
+        splits = []
+        for junction in range(present, 0, -1):
+            if not (seconds := self.places(sequence[junction:])):
+                break
+            splits.append((self.places(sequence[:junction]), seconds))
+        return splits
+
+
+def _product(sequence: str, searches: list[tuple[_Index, str]]) -> Product | None:
+    for index, spelling in searches:
+        if places := index.places(spelling):
+            return Product(
+                sequence, tuple(Origin((place,)) for place in places), (1 / len(places),) * len(places)
+            )
+    for index, spelling in searches:
+        if splits := index.splits(spelling):
+            return _spliced(sequence, splits)
+    return None
+
+
+def _spliced(sequence: str, splits: list[Split]) -> Product:
+    count = sum(len(firsts) * len(seconds) for firsts, seconds in splits)
+    if count <= MAX_LISTED_ORIGINS:
+        origins = [Origin((a, b)) for firsts, seconds in splits for a in firsts for b in seconds]
+        return Product(sequence, tuple(origins), (1 / count,) * count)
+    origins, weights = [], []
+    for firsts, seconds in splits:
+        for origin, stands_for in _pairing(firsts, seconds):
+            origins.append(origin)
+            weights.append(stands_for / count)
+    return Product(sequence, tuple(origins), tuple(weights))
+
+
+def _pairing(firsts: list[Piece], seconds: list[Piece]) -> Iterator[tuple[Origin, int]]:
+    """Fewer than m + n pairs with the margins of all m * n: the north-west corner rule of transport.
+
+    The second pieces run backwards, so that both orders of the pieces stay represented.
+    """
+    m, n = len(firsts), len(seconds)
+    start = 0
+    for end in sorted({*range(n, m * n + 1, n), *range(m, m * n + 1, m)}):
+        yield Origin((firsts[start // n], seconds[-1 - start // m])), end - start
+        start = end

@@ -1,0 +1,98 @@
+"""The one place where the bytes of a user's file become text."""
+
+import codecs
+import re
+from difflib import get_close_matches
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from qpub_jax.errors import InputError
+
+MAX_TABLE_BYTES = 500_000_000
+MAX_SETTINGS_BYTES = 10_000_000
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_LOOKALIKES = {
+    "\r\n": "\n",
+    "\r": "\n",
+    **dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060\xad", ""),
+    **dict.fromkeys("\xa0\u2009\u202f\u3000", " "),
+    "\u2212": "-",
+}
+
+
+class Text(NamedTuple):
+    content: str
+    guessed: bool
+    """The file is not Unicode and no encoding was named, so it was read as Windows-1252."""
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, but a file is needed here.")
+        if not path.exists():
+            siblings = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+            raise InputError(f"{path} does not exist.{suggestion(path.name, siblings) or ' Check the path.'}")
+        if not path.is_file():
+            raise InputError(f"{path} is not a regular file. Save its content to a file and name that.")
+        if (size := path.stat().st_size) > limit:
+            raise InputError(
+                f"{path} has {size / 1e6:,.0f} MB, above the limit of {limit / 1e6:,.0f} MB. "
+                "Check that it is the right file, or leave out what is not needed."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
+    """Text with plain line ends and spaces. A byte-order mark outranks `encoding`."""
+    chosen = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding or _unmarked(data))
+    guessed = False
+    try:
+        content = data.decode(chosen or "utf-8")
+    except UnicodeError:
+        if chosen:
+            raise InputError(f"{name} is not valid {chosen} text. Save it again as UTF-8.") from None
+        content, guessed = data.decode("cp1252", errors="replace"), True
+    content = content.rstrip("\x1a\x00")
+    if "\x00" in content or re.search("[\x01-\x08]", content[:4096]):
+        raise InputError(f"{name} is not a text file. Save it as UTF-8 text, or a table as CSV or .xlsx.")
+    for found, plain in _LOOKALIKES.items():
+        content = content.replace(found, plain)
+    return Text(content, guessed)
+
+
+def read_settings_text(path: Path) -> str:
+    return decode(read_bytes(path, MAX_SETTINGS_BYTES), str(path)).content
+
+
+def suggestion(typed: str, known: Iterable[str]) -> str:
+    """A sentence to append to a message, or nothing if no known word is close."""
+    by_case = {word.casefold(): word for word in known}
+    close = get_close_matches(typed.casefold()[:200], by_case, n=1)
+    return f" Did you mean {by_case[close[0]]}?" if close else ""
+
+
+def quoted(value: object) -> str:
+    """A value as a message shows it: on one line, and short."""
+    shown = repr(value)
+    return shown if len(shown) <= 60 else f"{shown[:57]}..."
+
+
+def _unmarked(data: bytes) -> str | None:
+    """UTF-16 without a mark shows itself by the zero half of each ASCII character."""
+    head = data[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
