@@ -1,0 +1,47 @@
+"""A simulation as an input folder, with its truth and settings beside the data."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from qpub_jax.config.yaml_text import format_yaml
+from qpub_jax.digest.data import Digest, Kinetic, Titration
+from qpub_jax.errors import InputError, StorageError
+from qpub_jax.simulate.simulation import Simulation
+
+FORMAT_VERSION = 1
+
+
+def write_simulation(simulation: Simulation, folder: Path | str) -> None:
+    """Write `data/`, `titration.csv`, `truth.csv` and `simulation.yaml` into a new or empty folder."""
+    folder, digest = Path(folder), simulation.digest
+    tables = {f"data/{k.condition}_{k.replicate}.csv": _signal_table(digest, k) for k in digest.kinetics}
+    if digest.titration:
+        tables["titration.csv"] = _titration_table(digest.titration)
+    tables["truth.csv"] = simulation.truth
+    config = {"version": FORMAT_VERSION, "simulate": simulation.settings.model_dump(mode="json")}
+    try:
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(f"{folder} exists and is not an empty folder. Choose a new one, or empty it.")
+        (folder / "data").mkdir(parents=True)
+        for name, table in tables.items():
+            table.to_csv(folder / name, index=False, na_rep="NA", lineterminator="\n")
+        (folder / "simulation.yaml").write_text(format_yaml(config), encoding="utf-8")
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write the simulation to {folder}: {error.strerror}. Choose a folder that you may write "
+            "to, on a disk with free space."
+        ) from error
+
+
+def _signal_table(digest: Digest, kinetic: Kinetic) -> pd.DataFrame:
+    times = [np.format_float_positional(time, trim="-") for time in kinetic.times]
+    table = pd.DataFrame(np.vstack([kinetic.substrate, kinetic.signals]), columns=times)
+    table.insert(0, "sequence", [digest.substrate, *digest.sequences])
+    return table
+
+
+def _titration_table(titration: Titration) -> pd.DataFrame:
+    replicates = {f"rep{number}": signals for number, signals in enumerate(titration.signals.T, 1)}
+    return pd.DataFrame({titration.unit: titration.amounts, **replicates})
