@@ -1,0 +1,68 @@
+"""Finding and opening input files, with a record of each."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from qpub_jax.config.r_folder import find_file
+from qpub_jax.errors import InputError
+from qpub_jax.notes import Note
+from qpub_jax.readers.sheets import Sheet, workbook_sheets
+from qpub_jax.text import MAX_TABLE_BYTES, decode, read_bytes
+
+MAX_FILES = 10_000
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+FASTA_SUFFIXES = (".fasta", ".fa", ".faa", ".fas")
+
+
+@dataclass
+class Files:
+    encoding: str | None = None
+    hashes: dict[str, str] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+
+    def text(self, path: Path) -> str:
+        return self._decoded(self.bytes(path), path)
+
+    def sheets(self, path: Path) -> list[Sheet]:
+        data = self.bytes(path)
+        if data.startswith(b"\xd0\xcf\x11\xe0") or path.suffix.lower() == ".ods":
+            raise InputError(
+                f"{path} is an .xls, .ods or password-protected workbook. Save it as .xlsx or CSV."
+            )
+        if not data.startswith(b"PK\x03\x04"):
+            return [Sheet(path.stem, str(path), path.parent, self._decoded(data, path))]
+        sheets = workbook_sheets(data, path)
+        return [replace(sheets[0], label=str(path))] if len(sheets) == 1 else sheets
+
+    def bytes(self, path: Path) -> bytes:
+        data = read_bytes(path, MAX_TABLE_BYTES)
+        self.hashes[str(path.absolute())] = hashlib.sha256(data).hexdigest()
+        return data
+
+    def _decoded(self, data: bytes, path: Path) -> str:
+        text = decode(data, str(path), self.encoding)
+        if text.guessed:
+            reason = "not Unicode, so read as Windows-1252; if labels or units look wrong, set data.encoding"
+            self.notes.append(Note("assumed", path.name, reason))
+        return text.content
+
+
+def data_folder(folder: Path) -> Path | None:
+    inner = find_file(folder, "data")
+    return inner if inner and inner.is_dir() else None
+
+
+def listing(folder: Path) -> list[Path]:
+    """The tables and FASTA files directly in a folder, without hidden files and editors' lock files."""
+    try:
+        paths = [
+            path
+            for path in folder.iterdir()
+            if path.suffix.lower() in TABLE_SUFFIXES + FASTA_SUFFIXES and path.name[0] not in ".~"
+        ]
+    except OSError as error:
+        raise InputError(f"The folder {folder} cannot be read: {error.strerror}.") from None
+    if len(paths) > MAX_FILES:
+        raise InputError(f"{folder} holds over {MAX_FILES:,} tables. Give each digest its own folder.")
+    return sorted(path for path in paths if not path.is_dir())

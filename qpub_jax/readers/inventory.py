@@ -1,0 +1,147 @@
+"""Which of the input's files are kinetics, and which are the titration, the sample list and the FASTA."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qpub_jax.config.r_folder import find_file
+from qpub_jax.config.schema import Config
+from qpub_jax.errors import InputError
+from qpub_jax.notes import Note
+from qpub_jax.readers.files import FASTA_SUFFIXES, Files, data_folder, listing
+from qpub_jax.readers.layouts import recognise, unrecognised
+from qpub_jax.readers.sheets import Sheet, frame_sheet
+from qpub_jax.readers.table import Layout, Table
+from qpub_jax.text import suggestion
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_NEEDS = {
+    "titration": "a header row, then amounts in the first column and their signals in the others",
+    "sample list": "the columns raw_file and digestTime, and usually biological_replicate",
+}
+
+
+@dataclass
+class Inventory:
+    config: Config
+    files: Files
+    kinetics: list[Table] = field(default_factory=list)
+    titrations: list[Table] = field(default_factory=list)
+    sample_lists: list[Table] = field(default_factory=list)
+    fastas: list[Path] = field(default_factory=list)
+    strangers: list[Sheet] = field(default_factory=list)
+
+    def named_table(self, path: Path, layout: Layout) -> Table:
+        """The table in a file that the settings name for one purpose."""
+        tables = [recognise(sheet, self.config.data.decimal) for sheet in self.files.sheets(path)]
+        matching = [table for table in tables if table and table.layout == layout]
+        if len(matching) > 1:
+            raise InputError(f"{path} has a {layout} on {len(matching)} sheets. Save each in its own file.")
+        if not matching:
+            raise InputError(f"{path} is not a {layout}, which needs {_NEEDS[layout]}.")
+        return matching[0]
+
+    def add_frames(self, frames: Mapping[str, "DataFrame"]) -> None:
+        for name, frame in frames.items():
+            sheet = frame_sheet(str(name), frame)
+            if (table := recognise(sheet, self.config.data.decimal)) is None:
+                raise unrecognised(sheet)
+            self._file(table)
+
+    def add_path(self, path: Path) -> None:
+        if not path.is_dir():
+            self._add_file(path, must_be_known=True)
+            return
+        settings = [file for name in ("input.txt", "timepoints.txt") if (file := find_file(path, name))]
+        for file in settings:
+            self.files.bytes(file)
+        inner = data_folder(path)
+        inside = listing(inner) if inner else []
+        for file in inside:
+            self._add_file(file, must_be_known=file.suffix.lower() != ".txt")
+        count = len(self.kinetics)
+        for file in listing(path):
+            if file not in settings:
+                self._add_file(file, must_be_known=False)
+        if count:
+            for table in self.kinetics[count:]:
+                self.files.notes.append(Note("ignored", table.subject, "kinetics are read from data/ only"))
+            del self.kinetics[count:]
+
+    def _add_file(self, path: Path, must_be_known: bool) -> None:
+        if path.suffix.lower() in FASTA_SUFFIXES:
+            self.fastas.append(path)
+            return
+        if path.name.lower() in ("input.txt", "timepoints.txt"):
+            self.files.notes.append(Note("ignored", path.name, "it belongs at the top of the input folder"))
+            return
+        is_named = path in self._named_paths
+        if is_named and path.suffix.lower() not in (".xlsx", ".xlsm"):
+            return
+        sheets = self.files.sheets(path)
+        if sheets and isinstance(sheets[0].content, str) and sheets[0].content.lstrip().startswith(">"):
+            self.fastas.append(path)
+            return
+        pairs = [(sheet, recognise(sheet, self.config.data.decimal)) for sheet in sheets]
+        tables = [table for _, table in pairs if table]
+        if not tables and must_be_known:
+            raise unrecognised(sheets[0]) if sheets else InputError(f"{path} is empty.")
+        for sheet in (sheet for sheet, table in pairs if table is None):
+            self.strangers.append(sheet)
+            subject = path.name if len(sheets) == 1 else f"{path.name}, sheet {sheet.name}"
+            self.files.notes.append(Note("ignored", subject, "not a table of kinetics or a titration"))
+        kinetics = [table for table in tables if table.layout not in _NEEDS]
+        if kinetics and not isinstance(sheets[0].content, str):
+            tables = [table for table in tables if table not in kinetics] + self._worksheets(kinetics, path)
+        for table in tables:
+            if not (is_named and table.layout in _NEEDS):
+                self._file(table)
+
+    def _worksheets(self, tables: list[Table], path: Path) -> list[Table]:
+        """A workbook's only kinetic takes the file's name, and several take their sheets' names as well."""
+        if (wanted := self.config.data.sheet) is not None:
+            names = [table.sheet.name for table in tables]
+            tables = [table for table in tables if table.sheet.name.casefold() == wanted.casefold()]
+            if not tables:
+                raise InputError(
+                    f"{path} has kinetics on {', '.join(names)}, but data.sheet is {wanted}."
+                    f"{suggestion(wanted, names)}"
+                )
+        stems = [path.stem] if len(tables) == 1 else [f"{path.stem}_{table.sheet.name}" for table in tables]
+        return [replace(t, sheet=replace(t.sheet, name=stem)) for t, stem in zip(tables, stems, strict=True)]
+
+    def _file(self, table: Table) -> None:
+        {"titration": self.titrations, "sample list": self.sample_lists}.get(
+            table.layout, self.kinetics
+        ).append(table)
+
+    @property
+    def _named_paths(self) -> set[Path | None]:
+        config = self.config
+        products = (product.titration for product in config.products.values())
+        return {config.substrate.titration, config.substrate.fasta, config.data.sample_list, *products}
+
+
+def take_inventory(config: Config, frames: Mapping[str, "DataFrame"] | None, files: Files) -> Inventory:
+    inventory = Inventory(config, files)
+    paths = [config.input] if isinstance(config.input, Path) else list(dict.fromkeys(config.input or []))
+    if frames is not None:
+        inventory.add_frames(frames)
+    elif not paths:
+        raise InputError("There is no input. Set `input` to a folder, a table or a list of tables.")
+    else:
+        for path in paths:
+            inventory.add_path(path)
+    if not inventory.kinetics:
+        where = "The DataFrames" if frames is not None else ", ".join(map(str, paths))
+        found = [f"{t.subject} is a {t.layout}. " for t in inventory.titrations + inventory.sample_lists]
+        remedy = (
+            str(unrecognised(inventory.strangers[0]))
+            if inventory.strangers
+            else "Give CSV, TSV or .xlsx tables of peptides' signals over time; a folder may hold them in data/."
+        )
+        raise InputError(f"{where}: no kinetics found. {''.join(found[:3])}{remedy}")
+    return inventory

@@ -1,0 +1,45 @@
+"""aSPIRE's and qiSPI's tables: a row per peptide and biological replicate, with `;`-joined lists."""
+
+from itertools import accumulate
+
+import numpy as np
+
+from qpub_jax.errors import InputError
+from qpub_jax.notes import Note
+from qpub_jax.readers.numbers import is_missing, parse_numbers
+from qpub_jax.readers.sequences import form_of
+from qpub_jax.readers.series import Course, Series, courses, row_labels
+from qpub_jax.readers.table import Table
+
+
+def read_lists(table: Table, notes: list[Note]) -> list[Course]:
+    at, times_at, signals_at = (table.roles[role] for role in ("sequence", "times", "signals"))
+    rows, numbers, texts, unquantified = [], [], [], []
+    for number, cells in table.body(notes):
+        if is_missing(cells[signals_at]):
+            if not is_missing(cells[at]):
+                unquantified.append(table.sequence(cells[at], number, at))
+            continue
+        times = tuple(table.time(time, number, times_at) for time in cells[times_at].split(";"))
+        signals = [signal.strip() for signal in cells[signals_at].split(";")]
+        if len(signals) != len(times):
+            raise InputError(
+                f"{table.place(number, signals_at)}: found {len(signals)} values for {len(times)} times. "
+                "Write NA for each missing value."
+            )
+        if len({time.value for time in times}) < len(times):
+            raise InputError(
+                f"{table.place(number, times_at)}: a time appears twice. Give each replicate a row."
+            )
+        # `charges` and `modifications` describe the scans that identified the peptide, not this signal.
+        form = f"{form_of(cells[at])} {table.cell(cells, 'charge')}".strip()
+        rows.append((row_labels(table, cells), table.sequence(cells[at], number, at), form, times))
+        numbers += [number] * len(signals)
+        texts += signals
+    values = parse_numbers(texts, lambda index: table.place(numbers[index], signals_at), table.decimal)
+    parts = np.split(values, list(accumulate(len(row[3]) for row in rows)))
+    quantified = {row[1] for row in rows}
+    for sequence in dict.fromkeys(unquantified):
+        if sequence not in quantified:
+            notes.append(Note("dropped", sequence, f"identified but not quantified in {table.subject}"))
+    return courses(table, (Series(*row, part) for row, part in zip(rows, parts, strict=False)))

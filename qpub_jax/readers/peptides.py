@@ -1,0 +1,95 @@
+"""From the sequences as written to products: alignment, I/L twins, and peptides with no origin."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qpub_jax.digest.alignment import Isoleucine, align, fold
+from qpub_jax.digest.data import Product
+from qpub_jax.errors import InputError
+from qpub_jax.notes import Note
+from qpub_jax.readers.series import Course
+
+MAX_PRODUCTS = 200_000
+
+
+def identify_products(
+    substrate: str, courses: Sequence[Course], il_equivalent: bool, notes: list[Note]
+) -> tuple[list[Product], dict[str, int]]:
+    """The products in order of appearance, and each written sequence's number: 0 for the substrate, then 1 up."""
+    written = list(dict.fromkeys(sequence for course in courses for sequence in course.sequences))
+    if len(written) > MAX_PRODUCTS:
+        raise InputError(
+            f"The input has {len(written):,} peptides, above the limit of {MAX_PRODUCTS:,}. "
+            "Keep only the products of one substrate."
+        )
+    spelled = fold if il_equivalent else str
+    intact = spelled(substrate)
+    targets = {sequence: 0 for sequence in written if spelled(sequence) == intact}
+    written = [sequence for sequence in written if sequence not in targets]
+    isoleucine = _isoleucine(substrate, written, notes) if il_equivalent else "distinct"
+
+    groups: dict[str, list[Product]] = {}
+    for sequence, product in zip(written, align(substrate, written, isoleucine), strict=True):
+        if product is None:
+            notes.append(
+                Note("dropped", sequence, "no origin: neither a piece of the substrate nor two spliced")
+            )
+        else:
+            groups.setdefault(spelled(sequence), []).append(product)
+    merged: dict[str, Product] = {}
+    for group in groups.values():
+        merged |= (
+            _twins(group, substrate, courses, notes) if len(group) > 1 else {group[0].sequence: group[0]}
+        )
+
+    products: dict[str, Product] = {}
+    numbers: dict[str, int] = {}
+    for sequence in written:
+        if product := merged.get(sequence):
+            products.setdefault(product.sequence, product)
+            targets[sequence] = numbers.setdefault(product.sequence, len(products))
+    return list(products.values()), targets
+
+
+def _isoleucine(substrate: str, sequences: list[str], notes: list[Note]) -> Isoleucine:
+    """Where a table writes every I as L, its L says nothing about which of the two it was."""
+    if "I" not in substrate or any("I" in sequence for sequence in sequences):
+        return "fallback"
+    folded = fold(substrate)
+    if not any(sequence in folded and sequence not in substrate for sequence in sequences):
+        return "fallback"
+    notes.append(Note("assumed", "I/L", "the table writes every I as L, so an L may come from either"))
+    return "same"
+
+
+def _twins(
+    group: list[Product], substrate: str, courses: Sequence[Course], notes: list[Note]
+) -> dict[str, Product]:
+    """What each spelling becomes. Two that both occur in the substrate stay apart unless they share a signal."""
+    exact = [product for product in group if _spelling(product, substrate) == product.sequence] or group[:1]
+    kept = {exact[0].sequence: exact[0]}
+    into = dict.fromkeys((product.sequence for product in group), exact[0].sequence)
+    for product in exact[1:]:
+        twin = next((name for name in kept if _same_series(name, product.sequence, courses)), None)
+        into[product.sequence] = twin or product.sequence
+        if twin is None:
+            kept[product.sequence] = product
+        else:
+            origins = tuple(dict.fromkeys(kept[twin].origins + product.origins))
+            kept[twin] = Product(twin, origins, (1 / len(origins),) * len(origins))
+    notes.extend(Note("merged", old, f"an I/L twin of {new}") for old, new in into.items() if old != new)
+    return {old: kept[new] for old, new in into.items()}
+
+
+def _spelling(product: Product, substrate: str) -> str:
+    return "".join(substrate[first - 1 : last] for first, last in product.origins[0].pieces)
+
+
+def _same_series(one: str, other: str, courses: Sequence[Course]) -> bool:
+    pairs = [
+        (course.signals[course.sequences.index(one)], course.signals[course.sequences.index(other)])
+        for course in courses
+        if one in course.sequences and other in course.sequences
+    ]
+    return bool(pairs) and all(np.array_equal(a, b, equal_nan=True) for a, b in pairs)

@@ -1,0 +1,148 @@
+"""Which substrate the tables are about, and its sequence."""
+
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+
+from qpub_jax.config.r_folder import find_file
+from qpub_jax.digest.alignment import fold
+from qpub_jax.errors import InputError
+from qpub_jax.notes import Note
+from qpub_jax.readers.fasta import choose_record, read_fasta
+from qpub_jax.readers.files import FASTA_SUFFIXES
+from qpub_jax.readers.inventory import Inventory
+from qpub_jax.readers.sequences import MAX_SUBSTRATE_LENGTH, bare_sequence
+from qpub_jax.readers.series import Course
+from qpub_jax.text import quoted, suggestion
+
+_CANDIDATES = 20
+
+
+def select_substrate(
+    courses: list[Course], wanted: str | None, notes: list[Note]
+) -> tuple[str, list[Course]]:
+    """The chosen substrate's name and time courses."""
+    ids = list(dict.fromkeys(course.labels.substrate_id for course in courses if course.labels.substrate_id))
+    if not ids:
+        return wanted or "", courses
+    listed = f"The input holds the substrate{'s' * (len(ids) > 1)} {', '.join(ids[:20])}"
+    if wanted is None and len(ids) > 1:
+        raise InputError(f"{listed}. Choose one with substrate.id, as in --set substrate.id={ids[0]}.")
+    wanted = wanted or ids[0]
+    chosen = wanted if wanted in ids else next((i for i in ids if i.casefold() == wanted.casefold()), None)
+    if chosen is None:
+        raise InputError(f"{listed}, but substrate.id is {wanted}.{suggestion(wanted, ids)}")
+    notes.extend(
+        Note("ignored", other, "another substrate than the chosen one") for other in ids if other != chosen
+    )
+    kept = []
+    for course in courses:
+        if course.labels.substrate_id == chosen or "substrate id" not in course.table.roles:
+            kept.append(replace(course, labels=course.labels._replace(substrate_id=chosen)))
+        elif not course.labels.substrate_id and "file" not in course.table.roles:
+            notes.extend(
+                Note("dropped", sequence, "its row names no substrate") for sequence in course.sequences
+            )
+    return chosen, kept
+
+
+def substrate_sequence(name: str, courses: list[Course], inventory: Inventory) -> tuple[str, str]:
+    """The substrate's name and sequence: from the settings, a column, a lone FASTA file or its own row."""
+    settings, files = inventory.config.substrate, inventory.files
+    if settings.sequence is not None:
+        sequence = _checked(settings.sequence, "substrate.sequence")
+    elif settings.fasta is not None:
+        name, sequence = _from_fasta(settings.fasta, name, inventory)
+    elif any(course.labels.substrate_sequence for course in courses):
+        sequence = _from_column(name, courses, inventory)
+    elif len(inventory.fastas) == 1:
+        name, sequence = _from_fasta(inventory.fastas[0], name, inventory)
+        files.notes.append(Note("assumed", inventory.fastas[0].name, "holds the substrate's sequence"))
+    else:
+        sequence = _from_rows(courses, files.notes)
+    if len(sequence) > MAX_SUBSTRATE_LENGTH:
+        raise InputError(
+            f"The substrate has {len(sequence):,} residues, above the limit of {MAX_SUBSTRATE_LENGTH:,}. "
+            "Give the sequence of the one protein that was digested."
+        )
+    return name, sequence
+
+
+def _checked(written: str, where: str) -> str:
+    if (sequence := bare_sequence(written)) is None:
+        raise InputError(f"{where} is {quoted(written)}, which is not a sequence. Write one-letter codes.")
+    return sequence
+
+
+def _from_fasta(path: Path, name: str, inventory: Inventory) -> tuple[str, str]:
+    header, sequence = choose_record(read_fasta(inventory.files.text(path), str(path)), name, str(path))
+    return name or header, sequence
+
+
+def _from_column(name: str, courses: list[Course], inventory: Inventory) -> str:
+    found: dict[str, str] = {}
+    for written, table in {course.labels.substrate_sequence: course.table for course in courses}.items():
+        if written.lower().endswith((*FASTA_SUFFIXES, ".txt")):
+            # A table must not be able to send the reader to any other folder.
+            file = PureWindowsPath(written).name
+            listed = next((path for path in inventory.fastas if path.name.lower() == file.lower()), None)
+            if not (path := (table.sheet.folder and find_file(table.sheet.folder, file.lower())) or listed):
+                raise InputError(
+                    f"{table.label} takes its substrate from {file}, which is not beside it. "
+                    "Put the file there, or set substrate.fasta."
+                )
+            found[_from_fasta(path, name, inventory)[1]] = table.label
+        elif written:
+            found[_checked(written, f"{table.label}: the substrate's sequence")] = table.label
+    if len(found) > 1:
+        shown = " and ".join(f"{quoted(sequence)} in {label}" for sequence, label in list(found.items())[:2])
+        raise InputError(
+            f"The input holds different substrates: {shown}. Add a substrateID column and choose one."
+        )
+    return next(iter(found))
+
+
+def _from_rows(courses: list[Course], notes: list[Note]) -> str:
+    """The row that contains most of the others, among those that have a signal from the start."""
+    sequences = list(dict.fromkeys(sequence for course in courses for sequence in course.sequences))
+    folded = [fold(sequence) for sequence in sequences[:2000]]
+    candidates = dict.fromkeys([sequences[0], *sorted(sequences, key=len, reverse=True)[:_CANDIDATES]])
+    contains = {c: sum(map(fold(c).__contains__, folded)) for c in candidates}
+    present = [c for c in candidates if _is_there_at_start(c, courses)]
+    best = max(present, key=lambda c: (contains[c], len(c)), default=None)
+    if (
+        best is None
+        or 2 * contains[best] < max(contains.values())
+        or (contains[best] == 1 and len(sequences) > 3)
+    ):
+        raise InputError(
+            f"{courses[0].table.label} has no row that looks like the intact substrate: one that contains the "
+            "products and has a signal from the start. Add that row, or set substrate.fasta or substrate.sequence."
+        )
+    for course in courses:
+        first = course.sequences[0]
+        is_other = (
+            best not in course.sequences and fold(first) not in fold(best) and 2 * len(first) > len(best)
+        )
+        if is_other and _is_there_at_start(first, [course]):
+            raise InputError(
+                f"{course.table.label} starts with {quoted(first)} and lacks the substrate {quoted(best)} of the "
+                "other tables. Give each substrate its own run, or set substrate.sequence."
+            )
+    if best != sequences[0]:
+        notes.append(
+            Note("assumed", best, "the substrate, since it contains the products; it is not the first row")
+        )
+    return best
+
+
+def _is_there_at_start(sequence: str, courses: list[Course]) -> bool:
+    """Products start near zero. The margin allows for a noisy substrate that is digested slowly."""
+    start = later = 0.0
+    for course in courses:
+        if sequence in course.sequences:
+            signals = course.signals[course.sequences.index(sequence)]
+            if len(signals := signals[np.isfinite(signals)]):
+                start, later = start + signals[0], later + signals.mean()
+    return start > max(0.6 * later, 0)

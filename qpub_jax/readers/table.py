@@ -1,0 +1,142 @@
+"""A sheet whose header has been found, and what its columns mean."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from qpub_jax.errors import InputError
+from qpub_jax.notes import Note
+from qpub_jax.readers.numbers import Decimal, is_missing, parse_numbers
+from qpub_jax.readers.sequences import bare_sequence
+from qpub_jax.readers.sheets import Row, Sheet
+from qpub_jax.readers.times import Time, is_unit, parse_time
+from qpub_jax.text import quoted
+
+Layout = Literal["wide", "transposed", "lists", "long", "skyline", "sample list", "titration"]
+
+# Where a table has several columns of one role, the earlier name wins.
+_NAMES = {
+    "sequence": "sequence pepseq peptidesequence strippedsequence peptide seq sequences peptides product",
+    "modified": "peptidemodifiedsequence modifiedsequence modifiedpeptide modification modifications",
+    "charge": "precursorcharge charge chargestate z",
+    "time": "time digesttime digestiontime timepoint t",
+    "signal": "totalareams1 signal intensity totalarea area peakarea abundance value",
+    "times": "digesttimes times",
+    "signals": "intensities signals",
+    "condition": "condition",
+    "sample": "biologicalreplicate bioreplicate biorep sample",
+    "replicate": "technicalreplicate techrep replicate rep",
+    "substrate id": "substrateid substrate",
+    "substrate sequence": "substrateseq substratesequence",
+    "file": "filename rawfile",
+    "label": "isotopelabeltype",
+}
+_ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
+
+
+@lru_cache(maxsize=4096)
+def _key_and_unit(label: str) -> tuple[str, str]:
+    """`Time (min)` is `time` in `min`, and so is `minutes` alone."""
+    words = re.findall(r"[a-z0-9]+", label.lower())
+    rest = "".join(word for word in words[:-1] if word != "in")
+    if words and is_unit(words[-1]) and (rest in _NAMES["time"].split() or (not rest and len(words[-1]) > 2)):
+        return "time", words[-1]
+    return "".join(words), ""
+
+
+def column_roles(header: Sequence[str]) -> dict[str, int]:
+    keys = [_key_and_unit(label)[0] for label in header]
+    known = sorted(((*_ROLES[key], column) for column, key in enumerate(keys) if key in _ROLES), reverse=True)
+    roles = {role: column for role, _, column in known}
+    if "sequence" not in roles and "modified" in roles and "modification" not in keys[roles["modified"]]:
+        roles["sequence"] = roles["modified"]
+    return roles
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    sheet: Sheet
+    layout: Layout
+    delimiter: str
+    header_row: int
+    header: list[str]
+    roles: dict[str, int]
+    decimal: Decimal | None
+
+    @property
+    def label(self) -> str:
+        return self.sheet.label
+
+    @property
+    def subject(self) -> str:
+        """The label without its folder, for notes."""
+        return self.label.removeprefix(str(self.sheet.folder or "")).lstrip("/\\") or Path(self.label).name
+
+    @cached_property
+    def time_unit(self) -> str:
+        return _key_and_unit(self.header[self.roles["time"]])[1] if "time" in self.roles else ""
+
+    def body(self, notes: list[Note]) -> Iterator[Row]:
+        """The rows below the header, each as wide as it."""
+        self._refuse_twin_columns()
+        width = len(self.header)
+        for number, cells in self.sheet.rows(self.delimiter):
+            if number <= self.header_row or cells[:width] == self.header or cells[0].startswith("#"):
+                continue
+            if len(cells) == width or (len(cells) > width and not any(cells[width:])):
+                if width < 3 or any(cells[1:]) or not _is_remark(cells[0]):
+                    yield number, cells
+                    continue
+            elif any(cells[1:]) or not _is_remark(cells[0]):
+                raise InputError(
+                    f"{self.label}, row {number}: found {len(cells)} cells, but the header has {width}. "
+                    + (
+                        "Name every column, and put quotes round numbers that hold the delimiter."
+                        if len(cells) > width
+                        else "Write NA for each missing value, and check that the file is complete."
+                    )
+                )
+            notes.append(Note("ignored", self.subject, f"row {number} is a remark: {quoted(cells[0])}"))
+
+    def place(self, row: int, column: int) -> str:
+        return f"{self.label}, row {row}, column {quoted(self.header[column]) if self.header[column] else column + 1}"
+
+    def numbers(self, cells: Sequence[str], place: Callable[[int], str]) -> np.ndarray:
+        return parse_numbers(cells, place, self.decimal, points_usual=self.delimiter != ";")
+
+    def time(self, cell: str, row: int, column: int) -> Time:
+        if (time := parse_time(cell, self.time_unit)) is None:
+            raise InputError(
+                f"{self.place(row, column)}: {quoted(cell)} is not a time. Write a number from 0 up, without "
+                "thousands separators, and with a unit if you like: 0.5, 30 min, 2 h."
+            )
+        return time
+
+    def sequence(self, cell: str, row: int, column: int) -> str:
+        if (sequence := bare_sequence(cell)) is None:
+            raise InputError(
+                f"{self.place(row, column)}: {quoted(cell) if cell else 'an empty cell'} is not a peptide's "
+                "sequence. Write one-letter codes, with any modification in brackets, or remove the row."
+            )
+        return sequence
+
+    def cell(self, cells: list[str], role: str) -> str:
+        """The row's value in an optional column, empty if it has none."""
+        column = self.roles.get(role)
+        return "" if column is None or is_missing(cells[column]) else cells[column]
+
+    def _refuse_twin_columns(self) -> None:
+        keys = [_key_and_unit(label)[0] for label in self.header]
+        for column in self.roles.values():
+            if keys[column] in _ROLES and keys.count(keys[column]) > 1 and self.layout != "titration":
+                raise InputError(f"{self.place(self.header_row, column)} appears twice. Keep one.")
+
+
+def _is_remark(cell: str) -> bool:
+    """A footer or a subheading, as opposed to what is left of a row that was cut short."""
+    return not re.fullmatch(r"[A-Z]+|[-+.,\deE]+", cell) and not re.search(r"\d[,;\t]\d.*\d[,;\t]\d", cell)

@@ -1,0 +1,113 @@
+"""A row per peptide and a column per time, as R QPuB reads and qiSPI also writes; or the transpose."""
+
+import re
+
+from qpub_jax.errors import InputError
+from qpub_jax.notes import Note
+from qpub_jax.readers.numbers import is_missing, is_number
+from qpub_jax.readers.sequences import form_of
+from qpub_jax.readers.series import (
+    Course,
+    Labels,
+    Series,
+    courses,
+    refuse_hidden_groups,
+    row_form,
+    row_labels,
+)
+from qpub_jax.readers.sheets import Row
+from qpub_jax.readers.table import Table
+from qpub_jax.readers.times import Time, parse_time
+
+_TOTALS = ("total", "sum", "mean", "average")
+
+
+def read_wide(table: Table, notes: list[Note]) -> list[Course]:
+    rows = list(table.body(notes))
+    at = table.roles["sequence"]
+    for number, cells in [row for row in rows[-3:] if _is_total(row[1][at], rows[0][1][at])]:
+        rows.remove((number, cells))
+        notes.append(Note("ignored", table.subject, f"row {number} is a {cells[at].lower()}, not a peptide"))
+    times, unused = _time_columns(table, rows)
+    columns, grid = list(times), tuple(times.values())
+    signals = table.numbers(
+        [cells[column] for _, cells in rows for column in columns],
+        lambda index: table.place(rows[index // len(columns)][0], columns[index % len(columns)]),
+    ).reshape(len(rows), len(columns))
+    found = courses(
+        table,
+        (
+            Series(
+                row_labels(table, cells),
+                table.sequence(cells[at], number, at),
+                row_form(table, cells),
+                grid,
+                row,
+            )
+            for (number, cells), row in zip(rows, signals, strict=True)
+            if cells[at] or not all(is_missing(cells[column]) for column in columns)
+        ),
+    )
+    refuse_hidden_groups(table, found, unused)
+    if unused:
+        notes.append(Note("ignored", table.subject, f"columns that are not times: {', '.join(unused)}"))
+    return found
+
+
+def read_transposed(table: Table, notes: list[Note]) -> list[Course]:
+    rows, at = list(table.body(notes)), table.roles["time"]
+    columns = [c for c, label in enumerate(table.header) if label and c not in table.roles.values()]
+    signals = table.numbers(
+        [cells[column] for _, cells in rows for column in columns],
+        lambda index: table.place(rows[index // len(columns)][0], columns[index % len(columns)]),
+    ).reshape(len(rows), len(columns))
+    groups: dict[Labels, dict[Time, int]] = {}
+    for index, (number, cells) in enumerate(rows):
+        group = groups.setdefault(row_labels(table, cells), {})
+        if group.setdefault(table.time(cells[at], number, at), index) != index:
+            raise InputError(f"{table.place(number, at)}: this time appears twice. Add a `replicate` column.")
+    return courses(
+        table,
+        (
+            Series(
+                labels,
+                table.sequence(table.header[column], table.header_row, column),
+                form_of(table.header[column]),
+                tuple(group),
+                signals[list(group.values()), place],
+            )
+            for labels, group in groups.items()
+            for place, column in enumerate(columns)
+        ),
+    )
+
+
+def _is_total(cell: str, first: str) -> bool:
+    """MEAN in capitals may be a peptide, and so may `mean` in a table of small letters."""
+    return cell.lower() in _TOTALS and (cell.lower() == "total" or (not cell.isupper() and first.isupper()))
+
+
+def _time_columns(table: Table, rows: list[Row]) -> tuple[dict[int, Time], list[str]]:
+    times: dict[int, Time] = {}
+    seen: set[float] = set()
+    unused = []
+    for column, label in enumerate(table.header):
+        if column in table.roles.values():
+            continue
+        if time := parse_time(label):
+            if time.value in seen:
+                raise InputError(
+                    f"{table.place(table.header_row, column)}: this time appears twice. Give each replicate "
+                    "its own file, or its own rows and a `replicate` column."
+                )
+            times[column] = time
+            seen.add(time.value)
+            continue
+        holds_numbers = any(is_number(cells[column]) for _, cells in rows[:100])
+        if holds_numbers and (
+            re.match(r"[-+.\d]", label) or (times and (not label or re.search(r"\d", label)))
+        ):
+            table.time(label, table.header_row, column)
+        if label:
+            unused.append(label)
+    return times, unused
