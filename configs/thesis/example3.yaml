@@ -2,7 +2,7 @@
 # are identifiable together but not alone. The network, the rates and the factors are drawn here.
 simulate:
   substrate: ABCDEFGHIJKLMNOPQRSTUVWXYZ
-  seed: 0
+  seed: 11
   products: 45
   splicing: 0.25
   factor_spread: 2

@@ -36,8 +36,8 @@ class SimulationSettings(Section):
     """The length of a random substrate. By default 26, or more if `products` needs it."""
     products: Annotated[int, Field(ge=2, le=10_000)] = 30
     """The number of peptides that a random network forms, detected or not."""
-    splicing: Share = 0.15
-    """The share of a random network's reactions that splice two pieces."""
+    splicing: Share = 0.25
+    """The share of the reactions tried for a random network that splice two pieces."""
     trimming: Share = 0.0
     """The share that remove one terminal residue. Free residues are never detected."""
     trimmed_end: Literal["N", "C", "both"] = "N"
@@ -58,8 +58,8 @@ class SimulationSettings(Section):
     """The standard deviation of each log rate between the samples of a condition."""
     replicates: PositiveInt = 2
     """Technical replicates of each sample: the same amounts, measured again."""
-    times: Annotated[list[NonNegativeFloat], Field(min_length=2)] = [0, 0.5, 1, 1.5, 2, 3, 4]
-    """Increasing times of measurement. The digestion starts at the first."""
+    times: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=2)] = (0, 0.5, 1, 1.5, 2, 3, 4)
+    """Increasing times of measurement, from 0."""
     loaded: PositiveFloat = 200.0
     """The amount of substrate at the start, in pmol."""
     noise: NonNegativeFloat = 0.1
@@ -85,8 +85,8 @@ class SimulationSettings(Section):
 
     @model_validator(mode="after")
     def _times_increase(self) -> Self:
-        if any(later <= earlier for earlier, later in pairwise(self.times)):
-            raise ValueError(f"times must increase strictly, but are {self.times}")
+        if self.times[0] != 0 or any(later <= earlier for earlier, later in pairwise(self.times)):
+            raise ValueError(f"times must start at 0 and increase strictly, but are {list(self.times)}")
         return self
 
     @model_validator(mode="after")

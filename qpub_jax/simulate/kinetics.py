@@ -14,7 +14,7 @@ from qpub_jax.errors import InputError
 from qpub_jax.simulate.network import Network, Rates
 
 SMALLEST_PADDING = 256
-MAX_STEPS = 20_000
+MAX_STEPS = 4000
 
 
 class _Scheme(NamedTuple):
@@ -61,8 +61,8 @@ def solve(
                 course[step + 1], solved = _advance(course[step], float(later - earlier), scheme, constants)
                 if not solved:
                     raise InputError(
-                        f"The reactions are too fast to follow from time {earlier:g} to {later:g}: the largest "
-                        f"rate is {rate.first_order.max():g}. Lower the rates or their feedback."
+                        f"The reactions are too fast to follow from time {earlier:g} to {later:g}: the "
+                        f"largest rate is {rate.first_order.max():g}. Lower the rates or their feedback."
                     )
     # An exhausted species can end within the absolute tolerance below zero, which is below rounding.
     return np.maximum(amounts[:, :, : len(network.species)], 0).transpose(0, 2, 1)

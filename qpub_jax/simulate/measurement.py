@@ -19,7 +19,8 @@ def measure(
     """Noisy signals of the substrate (the first species) and the products."""
     signals = _noisy(true, np.median(true[true > 0]), settings, rng)
     products = signals[:, 1:]
-    folds = np.exp(rng.uniform(*np.log(OUTLIER_FOLDS), products.shape) * rng.choice([-1, 1], products.shape))
+    low, high = np.log(OUTLIER_FOLDS)
+    folds = np.exp(rng.uniform(low, high, products.shape) * rng.choice([-1, 1], products.shape))
     products *= np.where(rng.random(products.shape) < settings.outliers, folds, 1)
     products[products < settings.detection_limit * settings.loaded * SIGNAL_PER_PMOL] = 0
     products[rng.random(products.shape) < settings.missing] = np.nan

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from qpub_jax.digest.alignment import fold
 from qpub_jax.digest.data import Origin, Product
 from qpub_jax.simulate.network import Network, Reaction, fragment
 
@@ -40,6 +41,20 @@ def peptide_network(substrate: str, peptides: Sequence[Product], rng: np.random.
     species_list = (fragment(substrate, tuple(range(len(substrate)))), *peptides, *gaps)
     detectable = (False, *[True] * len(peptides), *[False] * len(gaps))
     return Network(species_list, detectable, tuple(reactions))
+
+
+def without_twins(substrate: str, peptides: Sequence[Product]) -> list[Product]:
+    """Where a list spells one peptide with both I and L, only the substrate's own spelling stays."""
+    spellings: dict[str, list[Product]] = defaultdict(list)
+    for peptide in peptides:
+        spellings[fold(peptide.sequence)].append(peptide)
+    kept = set()
+    for twins in spellings.values():
+        exact = [
+            p for p in twins if p.sequence == "".join(substrate[a - 1 : b] for a, b in p.origins[0].pieces)
+        ]
+        kept.update(exact or twins[:1])
+    return [peptide for peptide in peptides if peptide in kept]
 
 
 def _molecules(origin: Origin) -> list[list[Span]]:

@@ -16,7 +16,7 @@ STRONGEST_FEEDBACK = 0.9
 
 
 def random_rates(network: Network, settings: SimulationSettings, rng: np.random.Generator) -> list[Rates]:
-    """Rates under which most of the substrate is digested by the last time, and short peptides last longer."""
+    """Most of the substrate is digested by the last time, and short peptides last longer."""
     parent = np.array([reaction.parent for reaction in network.reactions])
     size = np.array([len(peptide.sequence) for peptide in network.species]) / len(network.substrate)
     splices = [
@@ -25,7 +25,7 @@ def random_rates(network: Network, settings: SimulationSettings, rng: np.random.
         for reaction in network.reactions
     ]
     preference = rng.lognormal(0, 1, parent.size) * np.where(splices, SPLICING_EFFICIENCY, 1)
-    duration = settings.times[-1] - settings.times[0]
+    duration = settings.times[-1]
     conditions = []
     for _ in range(settings.conditions):
         weight = preference * rng.lognormal(0, CONDITION_SPREAD, parent.size)

@@ -65,7 +65,7 @@ def _columns(table: pd.DataFrame, sequences: pd.Index, columns: Sequence[str], n
         )
     if (rows < 0).any():
         raise InputError(
-            f"{name} lacks {(rows < 0).sum()} of the {len(sequences)} products, {sequences[rows < 0][0]} among "
-            "them. Check that the run was made on this digest, with no product filtered out."
+            f"{name} lacks {(rows < 0).sum()} of the {len(sequences)} products, {sequences[rows < 0][0]} "
+            "among them. Check that the run was made on this digest, with no product filtered out."
         )
     return table[list(columns)].to_numpy(float)[rows].T

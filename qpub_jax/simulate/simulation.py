@@ -9,14 +9,14 @@ import pandas as pd
 from jaxtyping import Float
 
 from qpub_jax.config.simulation import SimulationSettings
-from qpub_jax.digest.alignment import align
+from qpub_jax.digest.alignment import align, fold
 from qpub_jax.digest.data import Digest, Kinetic, Product
 from qpub_jax.errors import InputError
 from qpub_jax.simulate.explicit_network import explicit_network
 from qpub_jax.simulate.kinetics import solve
 from qpub_jax.simulate.measurement import SIGNAL_PER_PMOL, measure, titrate
 from qpub_jax.simulate.network import Network, Rates, copies
-from qpub_jax.simulate.peptide_network import peptide_network
+from qpub_jax.simulate.peptide_network import peptide_network, without_twins
 from qpub_jax.simulate.random_network import random_network
 from qpub_jax.simulate.rates import explicit_rates, random_rates
 
@@ -70,7 +70,7 @@ def simulate(settings: SimulationSettings) -> Simulation:
         products=tuple(network.species[k] for k in detected),
         kinetics=_kinetics(signals[:, 0], signals[:, 1:][:, seen], settings),
         substrate_source="signal" if settings.substrate_signal else "inferred",
-        name="simulated digest",
+        name="simulated",
         layout="simulation",
         titration=titrate(true, settings, dilution)
         if settings.titration and settings.substrate_signal
@@ -107,7 +107,8 @@ def _network(settings: SimulationSettings, rng: np.random.Generator) -> Network:
             settings.substrate, _aligned(sequences, settings.substrate), settings.reactions
         )
     if settings.substrate and settings.peptides:
-        return peptide_network(settings.substrate, _aligned(settings.peptides, settings.substrate), rng)
+        peptides = without_twins(settings.substrate, _aligned(settings.peptides, settings.substrate))
+        return peptide_network(settings.substrate, peptides, rng)
     return random_network(settings, rng)
 
 
@@ -115,7 +116,7 @@ def _aligned(sequences: Iterable[str], substrate: str) -> list[Product]:
     products = []
     distinct = list(dict.fromkeys(sequences))
     for sequence, product in zip(distinct, align(substrate, distinct), strict=True):
-        if sequence == substrate:
+        if fold(sequence) == fold(substrate):
             raise InputError(f"{sequence} is the substrate itself. Leave it out of the products.")
         if product is None:
             raise InputError(
@@ -158,6 +159,9 @@ def _kinetics(
     counts = (settings.conditions, settings.samples, settings.replicates)
     kinetics = []
     for k, (condition, sample, replicate) in enumerate(combinations(*(range(1, n + 1) for n in counts))):
-        label = f"bio{sample}_rep{replicate}" if settings.samples > 1 else f"rep{replicate}"
-        kinetics.append(Kinetic(f"cond{condition}", f"bio{sample}", label, times, products[k], substrate[k]))
+        # The labels that a reader gives the written files: 2.1 is the first replicate of the second sample.
+        parts = [sample] * (settings.samples > 1) + [replicate] * (settings.replicates > 1)
+        label = ".".join(map(str, parts)) or "1"
+        name = f"cond{condition:0{len(str(settings.conditions))}}"
+        kinetics.append(Kinetic(name, str(sample), label, times, products[k], substrate[k]))
     return tuple(kinetics)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from qpub_jax.config.simulation import SimulationSettings
 from qpub_jax.config.yaml_text import format_yaml
 from qpub_jax.digest.data import Digest, Kinetic, Titration
 from qpub_jax.errors import InputError, StorageError
@@ -14,9 +15,12 @@ FORMAT_VERSION = 1
 
 
 def write_simulation(simulation: Simulation, folder: Path | str) -> None:
-    """Write `data/`, `titration.csv`, `truth.csv` and `simulation.yaml` into a new or empty folder."""
+    """Write the input, `truth.csv` and `simulation.yaml` into a new or empty folder."""
     folder, digest = Path(folder), simulation.digest
-    tables = {f"data/{k.condition}_{k.replicate}.csv": _signal_table(digest, k) for k in digest.kinetics}
+    tables = {
+        f"data/{_stem(kinetic, number, simulation.settings)}.csv": _signal_table(digest, kinetic)
+        for number, kinetic in enumerate(digest.kinetics)
+    }
     if digest.titration:
         tables["titration.csv"] = _titration_table(digest.titration)
     tables["truth.csv"] = simulation.truth
@@ -27,6 +31,7 @@ def write_simulation(simulation: Simulation, folder: Path | str) -> None:
         (folder / "data").mkdir(parents=True)
         for name, table in tables.items():
             table.to_csv(folder / name, index=False, na_rep="NA", lineterminator="\n")
+        (folder / "substrate.fasta").write_text(f">{digest.name}\n{digest.substrate}\n", encoding="utf-8")
         (folder / "simulation.yaml").write_text(format_yaml(config), encoding="utf-8")
     except OSError as error:
         raise StorageError(
@@ -35,11 +40,18 @@ def write_simulation(simulation: Simulation, folder: Path | str) -> None:
         ) from error
 
 
+def _stem(kinetic: Kinetic, number: int, settings: SimulationSettings) -> str:
+    """Numbers have leading zeros, so that the files sort in the order of the kinetics."""
+    sample = kinetic.sample.zfill(len(str(settings.samples)))
+    replicate = str(number % settings.replicates + 1).zfill(len(str(settings.replicates)))
+    return kinetic.condition + (f"_bio{sample}" if settings.samples > 1 else "") + f"_rep{replicate}"
+
+
 def _signal_table(digest: Digest, kinetic: Kinetic) -> pd.DataFrame:
     times = [np.format_float_positional(time, trim="-") for time in kinetic.times]
     table = pd.DataFrame(np.vstack([kinetic.substrate, kinetic.signals]), columns=times)
     table.insert(0, "sequence", [digest.substrate, *digest.sequences])
-    return table
+    return table if digest.substrate_source == "signal" else table[1:]
 
 
 def _titration_table(titration: Titration) -> pd.DataFrame:
