@@ -2,7 +2,7 @@
 # are identifiable together but not alone. The network, the rates and the factors are drawn here.
 simulate:
   substrate: ABCDEFGHIJKLMNOPQRSTUVWXYZ
-  seed: 11
+  seed: 14
   products: 45
   splicing: 0.25
   factor_spread: 2

@@ -13,7 +13,7 @@ from qpub_jax.simulate.network import Network, Reaction, Residues, fragment
 # Isoleucine is left out because a spectrum cannot tell it from leucine.
 AMINO_ACIDS = "ACDEFGHKLMNPQRSTVWY"
 SHORTEST_PIECE = 3
-SUBSTRATE_SHARE = 0.15
+SUBSTRATE_SHARE = 0.2
 DOUBLE_CUT_SHARE = 0.1
 PATIENCE = 2000
 RESTARTS = 10
@@ -56,8 +56,7 @@ class _Growth:
         failures = 0
         while self.products < self.settings.products and failures < PATIENCE:
             before = self.products
-            chosen = 0 if self.rng.random() < SUBSTRATE_SHARE else self.rng.integers(len(self.parents))
-            self._add(self.parents[chosen], self._propose(self.parents[chosen]))
+            self._add(*self._propose())
             failures = failures + 1 if self.products == before else 0
         return self.products == self.settings.products
 
@@ -66,13 +65,21 @@ class _Growth:
         detectable = (False, *(len(peptide.sequence) > 1 for peptide in species[1:]))
         return Network(species, detectable, tuple(self.reactions.values()))
 
-    def _propose(self, parent: Residues) -> list[Residues]:
-        kind = self.rng.random()
+    def _parent(self) -> Residues:
+        """Favours the longer of two: long chains of reactions would leave most products as mere traces."""
+        if self.rng.random() < SUBSTRATE_SHARE:
+            return self.parents[0]
+        return max((self.parents[k] for k in self.rng.integers(len(self.parents), size=2)), key=len)
+
+    def _propose(self) -> tuple[Residues, list[Residues]]:
+        parent, kind = self._parent(), self.rng.random()
         if kind < self.settings.trimming:
-            return self._trim(parent)
+            # Only its newest rung can lengthen a ladder.
+            parent = self.parents[-1] if self.rng.random() < 0.5 else parent
+            return parent, self._trim(parent)
         if kind < self.settings.trimming + self.settings.splicing:
-            return self._splice(parent)
-        return self._cut(parent, 2 if self.rng.random() < DOUBLE_CUT_SHARE else 1)
+            return parent, self._splice(parent)
+        return parent, self._cut(parent, 2 if self.rng.random() < DOUBLE_CUT_SHARE else 1)
 
     def _cut(self, parent: Residues, cuts: int) -> list[Residues]:
         if len(parent) < (cuts + 1) * SHORTEST_PIECE:

@@ -24,7 +24,7 @@ def random_rates(network: Network, settings: SimulationSettings, rng: np.random.
         and any(network.species[k].spliced for k in reaction.yields)
         for reaction in network.reactions
     ]
-    preference = rng.lognormal(0, 1, parent.size) * np.where(splices, SPLICING_EFFICIENCY, 1)
+    preference = rng.lognormal(0, 0.7, parent.size) * np.where(splices, SPLICING_EFFICIENCY, 1)
     duration = settings.times[-1]
     conditions = []
     for _ in range(settings.conditions):

@@ -34,6 +34,6 @@ def test_products_are_cut_further():
 
 @pytest.mark.parametrize("end", ["N", "C"])
 def test_trimming_alone_gives_a_ladder_and_hides_the_free_residues(end):
-    grown = network(products=8, trimming=1, splicing=0, trimmed_end=end)
+    grown = network(products=60, length=70, trimming=1, splicing=0, trimmed_end=end)
     seen = [p.sequence for p, detectable in zip(grown.species, grown.detectable, strict=True) if detectable]
-    assert seen == [grown.substrate[k:] if end == "N" else grown.substrate[:-k] for k in range(1, 9)]
+    assert seen == [grown.substrate[k:] if end == "N" else grown.substrate[:-k] for k in range(1, 61)]
