@@ -27,6 +27,8 @@ _LOOKALIKES = {
     **dict.fromkeys("\xa0\u2009\u202f\u3000", " "),
     "\u2212": "-",
 }
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 
 
 class Text(NamedTuple):
@@ -63,13 +65,14 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
     except UnicodeError:
         if chosen:
             raise InputError(f"{name} is not valid {chosen} text. Save it again as UTF-8.") from None
-        content, guessed = data.decode("cp1252", errors="replace"), True
+        # Byte by byte, so that one stray byte does not spoil the rest of a UTF-8 file.
+        content, guessed = data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS), True
     content = content.rstrip("\x1a\x00")
     if "\x00" in content or re.search("[\x01-\x08]", content[:4096]):
         raise InputError(f"{name} is not a text file. Save it as UTF-8 text, or a table as CSV or .xlsx.")
     for found, plain in _LOOKALIKES.items():
         content = content.replace(found, plain)
-    return Text(content, guessed)
+    return Text(_FULL_WIDTH.sub(lambda match: chr(ord(match[0]) - 0xFEE0), content), guessed)
 
 
 def read_settings_text(path: Path) -> str:

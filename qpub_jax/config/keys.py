@@ -78,8 +78,8 @@ def _alternatives(annotation: Any) -> tuple[Any, ...]:
 def _nested(settings: Mapping[Any, Any], annotation: Any) -> dict[Any, Any]:
     result: dict[Any, Any] = {}
     for key, value in settings.items():
-        head, _, rest = str(key).partition(".")
-        if rest and (section_of(annotation) or _ends_in_a_field(child(annotation, head), rest)):
+        head, rest = _split(str(key), value, annotation)
+        if rest:
             key, value = head, {rest: value}
         inner = child(annotation, key)
         if value is None and section_of(inner) is inner is not None:
@@ -91,10 +91,14 @@ def _nested(settings: Mapping[Any, Any], annotation: Any) -> dict[Any, Any]:
     return result
 
 
-def _ends_in_a_field(annotation: Any, rest: str) -> bool:
-    """Tells `PEPTIDE.fixed` from the file name `pH_7.5`."""
-    return (
-        section_of(annotation) is not None
-        and rest[:1].isalpha()
-        and rest not in ("csv", "tsv", "txt", "xlsx")
-    )
+def _split(key: str, value: object, annotation: Any) -> tuple[str, str]:
+    """The key at this level, and the rest. In `pH_7.5.sample` the file's name ends where a setting begins."""
+    if section_of(annotation):
+        head, _, rest = key.partition(".")
+        return head, rest
+    if (section := section_of(child(annotation, key))) is None or "." not in key:
+        return key, ""
+    parts = key.split(".")
+    fields = (index for index, part in enumerate(parts) if index and part in section.model_fields)
+    end = next(fields, len(parts) if isinstance(value, Mapping) else len(parts) - 1)
+    return ".".join(parts[:end]), ".".join(parts[end:])

@@ -72,6 +72,8 @@ def read_input_txt(path: Path) -> tuple[dict[str, Any], tuple[Note, ...]]:
         settings["stop.rule"] = "mess"
     if on["vecplot"]:
         settings["output.figures"] = ["pdf"]
+    if not entries:
+        return settings, (Note("assumed", path.name, "it is empty, so R QPuB's defaults apply"),)
     unused = ", ".join(key for key in entries if key in _WITHOUT_MEANING)
     reason = f"no meaning here, where a run finds its own start and stops on convergence: {unused}"
     return settings, (Note("ignored", path.name, reason),) if unused else ()
@@ -87,8 +89,8 @@ def read_comparisons(path: Path | str) -> list[tuple[int, int]]:
             continue
         if len(cells) != 2 or not all(re.fullmatch(r"[0-9]{1,6}(\.0*)?", cell) for cell in cells):
             raise InputError(
-                f"{path}, line {number}: found {quoted(line.strip())}. Each line needs two whole numbers, such "
-                "as `0 1`: the places of two time points, counted from 0, and not the times themselves."
+                f"{path}, line {number}: found {quoted(line.strip())}. Each line needs two whole numbers, "
+                "such as `0 1`: the places of two time points, counted from 0, and not the times themselves."
             )
         first, second = (int(float(cell)) for cell in cells)
         if first == second:

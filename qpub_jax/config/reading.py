@@ -60,7 +60,7 @@ class DataSettings(Section):
     combine: Literal["sum", "fuse"] = "sum"
     """Add up a peptide's charge states and modified forms, or fuse them by learned weights."""
     il_equivalent: bool = True
-    """Let I and L, which have one mass, stand for each other where the exact sequence has no better origin."""
+    """Let I and L, which have one mass, stand for each other where the exact sequence fits worse."""
 
     @field_validator("encoding")
     @classmethod

@@ -1,6 +1,6 @@
 """Validation of settings, with messages that name the key and the remedy."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -14,6 +14,8 @@ _SHOWN = 8
 
 
 def validate(model_class: type[Model], mapping: Mapping[str, Any], where: str) -> Model:
+    for key in _misplaced_truths(mapping, model_class, ""):
+        raise InputError(f"{where}: {key}, but should be a number.")
     try:
         return model_class.model_validate(mapping)
     except ValidationError as error:
@@ -27,6 +29,22 @@ def validate(model_class: type[Model], mapping: Mapping[str, Any], where: str) -
             lines[_SHOWN:] = [f"... and {len(lines) - _SHOWN} more."]
         separator = " " if len(lines) == 1 else "\n  "
         raise InputError(f"{where}:{separator}{separator.join(lines)}") from None
+
+
+def _misplaced_truths(value: object, annotation: Any, key: str) -> Iterator[str]:
+    """pydantic would take `true` for the number 1."""
+    if isinstance(value, Mapping) and annotation is not None:
+        for name, item in value.items():
+            yield from _misplaced_truths(item, child(annotation, name), f"{key}.{name}".lstrip("."))
+    elif isinstance(value, bool) and _leaves(annotation) & {int, float} and bool not in _leaves(annotation):
+        yield f"{key} is {value}"
+
+
+def _leaves(annotation: Any) -> set[object]:
+    """The plain types and literal values that an annotation is made of."""
+    if arguments := get_args(annotation):
+        return {leaf for argument in arguments for leaf in _leaves(argument)}
+    return {annotation} if isinstance(annotation, type | str) else set()
 
 
 def _explain(model: type[BaseModel], failure: Mapping[str, Any]) -> tuple[str, str]:
@@ -59,7 +77,7 @@ def _explain(model: type[BaseModel], failure: Mapping[str, Any]) -> tuple[str, s
     )
     hint = ""
     if kind == "literal_error":
-        hint = suggestion(str(found), _words(annotation))
+        hint = suggestion(str(found), sorted(w for w in _leaves(annotation) if isinstance(w, str)))
     elif kind.endswith("_parsing") and "," in str(found):
         hint = " Write numbers with a decimal point and no separators."
     verb = "is" if len(parts) == len(failure["loc"]) else "holds"
@@ -75,9 +93,3 @@ def _instead(model: type[BaseModel], parent: type[BaseModel], parts: list[str]) 
     prefix = "".join(f"{part}." for part in parts[:-1])
     close = suggestion(typed, parent.model_fields).replace("mean ", f"mean {prefix}")
     return close or f" The settings here are {', '.join(parent.model_fields)}."
-
-
-def _words(annotation: Any) -> list[str]:
-    if isinstance(annotation, str):
-        return [annotation]
-    return [word for argument in get_args(annotation) for word in _words(argument)]

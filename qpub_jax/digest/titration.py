@@ -87,8 +87,16 @@ def _bends(centred: np.ndarray, residuals: np.ndarray) -> bool:
     curvature = square @ residuals / (square @ square)
     if abs(2 * curvature * np.ptp(centred)) < _BEND:
         return False
-    from scipy.special import stdtrit
-
     freedom = len(centred) - 3
     error = math.sqrt(np.sum((residuals - curvature * square) ** 2) / freedom / (square @ square))
-    return bool(abs(curvature) > stdtrit(freedom, 1 - _SIGNIFICANCE / 2) * error)
+    return _two_sided_p(abs(curvature), error, freedom) < _SIGNIFICANCE
+
+
+def _two_sided_p(estimate: float, error: float, freedom: int) -> float:
+    """Student's t tail. With t = sqrt(freedom) * tan(angle), the density is cos(angle) ** (freedom - 1).
+
+    Importing SciPy for this would take longer than reading a digest.
+    """
+    angles = np.linspace(0, math.pi / 2, 2001)
+    density = np.cos(angles) ** (freedom - 1)
+    return float(density[angles > math.atan2(estimate, error * math.sqrt(freedom))].sum() / density.sum())

@@ -19,7 +19,7 @@ def read_fasta(text: str, label: str) -> dict[str, str]:
         sequence = "".join(written.split()).upper().rstrip("*")
         if stray := re.search("[^A-Z]", sequence):
             raise InputError(
-                f"{label}: the sequence {quoted(name)} holds {quoted(stray[0])} at position {stray.start() + 1}. "
+                f"{label}: {quoted(name)} holds {quoted(stray[0])} at position {stray.start() + 1}. "
                 "Write one-letter codes only."
             )
         if sequence and records.setdefault(name.strip(), sequence) != sequence:

@@ -22,10 +22,10 @@ class Files:
     notes: list[Note] = field(default_factory=list)
 
     def text(self, path: Path) -> str:
-        return self._decoded(self.bytes(path), path)
+        return self._decoded(self.content(path), path)
 
     def sheets(self, path: Path) -> list[Sheet]:
-        data = self.bytes(path)
+        data = self.content(path)
         if data.startswith(b"\xd0\xcf\x11\xe0") or path.suffix.lower() == ".ods":
             raise InputError(
                 f"{path} is an .xls, .ods or password-protected workbook. Save it as .xlsx or CSV."
@@ -35,7 +35,7 @@ class Files:
         sheets = workbook_sheets(data, path)
         return [replace(sheets[0], label=str(path))] if len(sheets) == 1 else sheets
 
-    def bytes(self, path: Path) -> bytes:
+    def content(self, path: Path) -> bytes:
         data = read_bytes(path, MAX_TABLE_BYTES)
         self.hashes[str(path.absolute())] = hashlib.sha256(data).hexdigest()
         return data

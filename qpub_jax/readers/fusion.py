@@ -1,8 +1,8 @@
 """Inverse-variance fusion of a peptide's charge states and modified forms, inspired by QuantUMS.
 
-In logs, a form's signal is the peptide's level in that measurement plus the form's own offset, with Student t
-noise. The noise variance is `a + b / signal` (a constant CV plus counting noise) times a factor for each form.
-`a` and `b` are learned from the agreement between forms, over all peptides together.
+In logs, a form's signal is the peptide's level in that measurement plus the form's own offset, with
+Student t noise. Its variance is `a + b / signal` (a constant CV plus counting noise) times a factor for each
+form. `a` and `b` are learned from the agreement between forms, over all peptides together.
 """
 
 from collections.abc import Sequence
@@ -28,9 +28,10 @@ def fuse(peptides: Sequence[np.ndarray]) -> np.ndarray:
         cell = owner[form] * width + measurement
         level, offset = _fit(np.log(signals[form, measurement]), form, cell, len(signals), fused.size)
         share[form] = np.exp(offset[form])
-        total = np.bincount(owner, share)
-        fused.flat[cell] = np.exp(level[cell]) * total[owner[form]]
-        share /= np.where(total > 0, total, 1)[owner]
+        family = _families(form, cell, len(signals), fused.size)
+        total = np.bincount(family, share)[family]
+        fused.flat[cell] = np.exp(level[cell]) * total[form]
+        share /= np.where(total > 0, total, 1)
 
     # A zero has no logarithm, and the positive forms alone would read high. There the forms are summed,
     # and scaled up by the share of those that are missing.
@@ -40,6 +41,16 @@ def fuse(peptides: Sequence[np.ndarray]) -> np.ndarray:
     covered = np.add.reduceat(observed * share[:, None], starts)
     has_zero = np.logical_or.reduceat(signals <= 0, starts)
     return np.where(has_zero, sums / np.where(covered > 0, covered, 1), fused)
+
+
+def _families(form: np.ndarray, cell: np.ndarray, forms: int, cells: int) -> np.ndarray:
+    """Labels the forms that shared measurements connect. Only these have a known ratio."""
+    family, previous = np.arange(forms), None
+    while previous is None or (family != previous).any():
+        previous, lowest = family.copy(), np.full(cells, forms)
+        np.minimum.at(lowest, cell, family[form])
+        np.minimum.at(family, form, lowest[cell])
+    return family
 
 
 def _fit(
@@ -78,7 +89,7 @@ def _fit(
 def _starting_offsets(
     logs: np.ndarray, form: np.ndarray, cell: np.ndarray, forms: int, cells: int
 ) -> np.ndarray:
-    """Unweighted offsets to start from. Forms that never meet keep equal ones."""
+    """Unweighted offsets to start from."""
     offset, equal = np.zeros(forms), np.ones_like(logs)
     for _ in range(_PASSES):
         offset = _mean(logs - _mean(logs - offset[form], equal, cell, cells)[cell], equal, form, forms)

@@ -10,7 +10,8 @@ from qpub_jax.config.schema import Config
 from qpub_jax.errors import InputError
 from qpub_jax.notes import Note
 from qpub_jax.readers.files import FASTA_SUFFIXES, Files, data_folder, listing
-from qpub_jax.readers.layouts import recognise, unrecognised
+from qpub_jax.readers.layouts import HEADER_SEARCH, recognise, unrecognised
+from qpub_jax.readers.numbers import is_number
 from qpub_jax.readers.sheets import Sheet, frame_sheet
 from qpub_jax.readers.table import Layout, Table
 from qpub_jax.text import suggestion
@@ -57,7 +58,7 @@ class Inventory:
             return
         settings = [file for name in ("input.txt", "timepoints.txt") if (file := find_file(path, name))]
         for file in settings:
-            self.files.bytes(file)
+            self.files.content(file)
         inner = data_folder(path)
         inside = listing(inner) if inner else []
         for file in inside:
@@ -66,10 +67,28 @@ class Inventory:
         for file in listing(path):
             if file not in settings:
                 self._add_file(file, must_be_known=False)
+        self._refuse_lost_replicates()
         if count:
             for table in self.kinetics[count:]:
                 self.files.notes.append(Note("ignored", table.subject, "kinetics are read from data/ only"))
             del self.kinetics[count:]
+
+    def _refuse_lost_replicates(self) -> None:
+        """A table with the first peptide and the width of the kinetics beside it has a broken header."""
+        for table in self.kinetics[:10] if self.strangers else ():
+            head = table.sheet.head(table.delimiter, HEADER_SEARCH + 1)
+            first = next((cells for number, cells in head if number > table.header_row), None)
+            if table.layout != "wide" or first is None or len(first) < 4:
+                continue
+            at = table.roles["sequence"]
+            for sheet in (sheet for sheet in self.strangers if sheet.folder == table.sheet.folder):
+                for _, cells in sheet.head(table.delimiter, 3):
+                    if (
+                        len(cells) == len(first)
+                        and cells[at : at + 1] == first[at : at + 1]
+                        and is_number(cells[-1])
+                    ):
+                        raise unrecognised(sheet)
 
     def _add_file(self, path: Path, must_be_known: bool) -> None:
         if path.suffix.lower() in FASTA_SUFFIXES:
@@ -141,7 +160,7 @@ def take_inventory(config: Config, frames: Mapping[str, "DataFrame"] | None, fil
         remedy = (
             str(unrecognised(inventory.strangers[0]))
             if inventory.strangers
-            else "Give CSV, TSV or .xlsx tables of peptides' signals over time; a folder may hold them in data/."
+            else "Give CSV, TSV or .xlsx tables of signals over time, directly or in data/."
         )
         raise InputError(f"{where}: no kinetics found. {''.join(found[:3])}{remedy}")
     return inventory

@@ -61,7 +61,7 @@ def products_to_keep(
 ) -> np.ndarray:
     largest = np.column_stack([np.fmax.reduce(table, axis=1) for table in signals])
     unmeasured = np.isnan(largest).all(axis=1)
-    weak = (largest <= (-np.inf if min_signal is None else min_signal)).any(axis=1)
+    weak = np.fmin.reduce(largest, axis=1) <= (-np.inf if min_signal is None else min_signal)
     for index in np.flatnonzero(unmeasured | weak):
         reason = f"no signal above {min_signal:g} in a replicate" if weak[index] else "every value is missing"
         notes.append(Note("dropped", products[index].sequence, reason))

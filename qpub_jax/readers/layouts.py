@@ -1,14 +1,17 @@
 """Recognising a table by its content: its delimiter, its header row and its layout."""
 
+import re
+
 from qpub_jax.errors import InputError
-from qpub_jax.readers.numbers import Decimal, is_missing, is_number
+from qpub_jax.readers.numbers import Decimal, is_number
 from qpub_jax.readers.sequences import bare_sequence
-from qpub_jax.readers.sheets import Row, Sheet
-from qpub_jax.readers.table import Layout, Table, column_roles
+from qpub_jax.readers.sheets import Sheet
+from qpub_jax.readers.table import AMOUNT_UNIT, Layout, Table, column_roles, is_units_row
 from qpub_jax.readers.times import parse_time
 from qpub_jax.text import quoted
 
 HEADER_SEARCH = 60
+_AMOUNT = re.compile(rf"\b(amount|conc|concentration|loaded|{AMOUNT_UNIT})\b", re.I)
 
 Match = tuple[Layout, dict[str, int]]
 
@@ -16,14 +19,15 @@ Match = tuple[Layout, dict[str, int]]
 def recognise(sheet: Sheet, decimal: Decimal | None) -> Table | None:
     """A header that names its columns wins over one that only the cells below it explain."""
     heads = {delimiter: sheet.head(delimiter, HEADER_SEARCH) for delimiter in sheet.delimiters}
-    for matcher in (_by_names, _by_cells):
+    for matcher in (_by_names, _unnamed_wide, _titration):
         for delimiter, head in heads.items():
             for index, (number, cells) in enumerate(head):
                 below = [row for _, row in head[index + 1 : index + 11] if not row[0].startswith("#")]
                 header = _with_row_names(cells, below)
-                if match := matcher(header, below):
-                    if not _is_remark(header, match, head[index + 1 :]):
-                        return Table(sheet, match[0], delimiter, number, header, match[1], decimal)
+                # A title split at its spaces can look like a header, but the rows below it do not split.
+                splits = not below or any(len(row) > 1 for row in below)
+                if splits and (match := matcher(header, below)):
+                    return Table(sheet, match[0], delimiter, number, header, match[1], decimal)
     return None
 
 
@@ -31,17 +35,12 @@ def unrecognised(sheet: Sheet) -> InputError:
     first = sheet.head("\x1f", 1)
     if not first:
         return InputError(f"{sheet.label} is empty.")
+    number, cells = first[0]
     return InputError(
-        f"{sheet.label} has no header of a known layout; row {first[0][0]} is {quoted(','.join(first[0][1]))}. "
+        f"{sheet.label} has no header of a known layout; row {number} is {quoted(','.join(cells))}. "
         "Kinetics need a `sequence` column and either a column per time (sequence,0,0.5,1), or `time` and "
         "`signal`, or `digestTimes` and `intensities`, or Skyline's `FileName` and `TotalAreaMs1`."
     )
-
-
-def _is_remark(header: list[str], match: Match, later: list[Row]) -> bool:
-    """A title split at its spaces can look like a header, but the rows below it are of another width."""
-    widths = [len(cells) for _, cells in later[:10]]
-    return bool(widths) and len(header) not in widths and max(widths) < 2
 
 
 def _with_row_names(cells: list[str], below: list[list[str]]) -> list[str]:
@@ -75,30 +74,37 @@ def _by_names(header: list[str], below: list[list[str]]) -> Match | None:
     return None
 
 
-def _by_cells(header: list[str], below: list[list[str]]) -> Match | None:
-    rows = [row[: len(header)] for row in below if len(row) >= len(header) and sum(map(bool, row)) > 1]
-    if not rows or rows[0] != below[0][: len(header)]:
-        return None
+def _unnamed_wide(header: list[str], below: list[list[str]]) -> Match | None:
     times = [time.value for label in header if (time := parse_time(label))]
-    if len(times) > 1 and times == sorted(times):
-        for column, label in enumerate(header):
-            # A peptide in the header's place means that the row is data and the header is missing.
-            is_data = label.isupper() and len(label) > 4 and times[-1] > 1e4
-            if not is_data and not is_number(label) and all(bare_sequence(row[column]) for row in rows):
-                return "wide", column_roles(header) | {"sequence": column}
-    filled = [column for column in range(len(header)) if any(row[column] for row in rows)]
-    counts = [row[filled[0]] for row in rows] == [
-        str(int(rows[0][filled[0]] != "0") + i) for i in range(len(rows))
+    if not (rows := _full_rows(header, below)) or len(times) < 2 or times != sorted(times):
+        return None
+    for column, label in enumerate(header):
+        # A peptide in the label's place means that this row is data, and that the header is missing.
+        is_data = label.isalpha() and label.isupper() and label not in ("ID", "NAME", "SPECIES", "FRAGMENT")
+        if not is_data and not is_number(label) and all(bare_sequence(row[column]) for row in rows):
+            return "wide", column_roles(header) | {"sequence": column}
+    return None
+
+
+def _titration(header: list[str], below: list[list[str]]) -> Match | None:
+    rows = _full_rows(header, below[1:] if below and is_units_row(below[0]) else below)
+    # Replicates may be numbered, but a row with any other number is data.
+    is_data = any(is_number(label) and not re.fullmatch(r"\d\d?", label) for label in header)
+    if len(rows) < 2 or is_data or "time" in column_roles(header):
+        return None
+    named = [
+        column for column, label in enumerate(header) if label and not label.lower().startswith("unnamed")
     ]
-    if len(filled) > 2 and counts and header[filled[0]].lower() in ("", "#", "index", "unnamed: 0"):
-        filled = filled[1:]
-    is_titration = (
-        len(rows) > 1
-        and len(filled) > 1
-        and header[filled[0]]
-        and not is_number(header[filled[0]])
-        and "time" not in column_roles(header)
-        and all(is_number(row[filled[0]]) for row in rows)
-        and any(is_number(rows[0][column]) or is_missing(rows[0][column]) for column in filled[1:])
-    )
-    return ("titration", {"amount": filled[0]}) if is_titration else None
+    if not named:
+        return None
+    amount = next((column for column in named if _AMOUNT.search(header[column].replace("_", " "))), named[0])
+    has_amounts = not is_number(header[amount]) and all(is_number(row[amount]) for row in rows[:2])
+    has_signals = any(is_number(cell) for row in rows[:2] for cell in row[:amount] + row[amount + 1 :])
+    has_words = any(row[column].isalpha() and len(row[column]) > 3 for row in rows for column in named[:2])
+    return ("titration", {"amount": amount}) if has_amounts and has_signals and not has_words else None
+
+
+def _full_rows(header: list[str], below: list[list[str]]) -> list[list[str]]:
+    """The rows that fill the header's width, or none if the row right below it does not."""
+    rows = [row[: len(header)] for row in below if len(row) >= len(header) and sum(map(bool, row)) > 1]
+    return rows if rows and rows[0] == below[0][: len(header)] else []

@@ -15,7 +15,8 @@ from qpub_jax.text import suggestion
 
 _GAP = r"[-_. ]"
 _TECHNICAL = re.compile(
-    rf"(.*?)(?:{_GAP}*(?:tech{_GAP}?)?rep(?:licate)?{_GAP}?|(?:^|{_GAP}|(?<=\d))r)(\d+)", re.I
+    rf"(.*?)(?:^|{_GAP}|(?<=\d)|(?-i:(?<=[A-Z])(?=rep)|(?=Rep)))(?:tech{_GAP}?)?r(?:ep(?:licate)?{_GAP}?)?(\d+)",
+    re.I,
 )
 _BIOLOGICAL = re.compile(rf"(.*?)(?:^|{_GAP})bio(?:logical)?{_GAP}?(?:rep(?:licate)?)?{_GAP}?(\d+)", re.I)
 _NUMBERED = re.compile(r"(.*?)(?:^|[-_ ]+)(\d{1,3})")
@@ -58,8 +59,8 @@ def name_courses(
     for course, name in zip(courses, names, strict=True):
         if (other := seen.setdefault((name.condition, name.replicate), course)) is not course:
             raise InputError(
-                f"{other.table.label} and {course.table.label} both hold replicate {name.replicate} of condition "
-                f"{name.condition}. Remove or rename one, fill every row's labels, or set data.files."
+                f"{other.table.label} and {course.table.label} both hold replicate {name.replicate} of "
+                f"condition {name.condition}. Remove or rename one, fill every row's labels, or set data.files."
             )
     return names
 

@@ -1,4 +1,4 @@
-"""Numbers as spreadsheets of any locale write them. A table has one decimal mark, and its cells show which."""
+"""Numbers as spreadsheets of any locale write them. A table's cells show its one decimal mark."""
 
 import math
 import re
@@ -69,8 +69,8 @@ def _decimal_mark(cells: Sequence[str], place: Callable[[int], str], points_usua
                 ambiguous = index
     if ambiguous is not None:
         raise InputError(
-            f"{place(ambiguous)}: {quoted(cells[ambiguous])} may have a decimal mark or a thousands separator, "
-            "and no other cell tells. Set data.decimal to point or comma."
+            f"{place(ambiguous)}: {quoted(cells[ambiguous])} may have a decimal mark or a thousands "
+            "separator, and no other cell tells. Set data.decimal to point or comma."
         )
     return "point"
 

@@ -16,7 +16,7 @@ MAX_PRODUCTS = 200_000
 def identify_products(
     substrate: str, courses: Sequence[Course], il_equivalent: bool, notes: list[Note]
 ) -> tuple[list[Product], dict[str, int]]:
-    """The products in order of appearance, and each written sequence's number: 0 for the substrate, then 1 up."""
+    """The products in order of appearance, and each written sequence's number. The substrate's is 0."""
     written = list(dict.fromkeys(sequence for course in courses for sequence in course.sequences))
     if len(written) > MAX_PRODUCTS:
         raise InputError(
@@ -66,7 +66,7 @@ def _isoleucine(substrate: str, sequences: list[str], notes: list[Note]) -> Isol
 def _twins(
     group: list[Product], substrate: str, courses: Sequence[Course], notes: list[Note]
 ) -> dict[str, Product]:
-    """What each spelling becomes. Two that both occur in the substrate stay apart unless they share a signal."""
+    """What each spelling becomes. Two that the substrate holds stay apart unless they share a signal."""
     exact = [product for product in group if _spelling(product, substrate) == product.sequence] or group[:1]
     kept = {exact[0].sequence: exact[0]}
     into = dict.fromkeys((product.sequence for product in group), exact[0].sequence)

@@ -12,7 +12,7 @@ from qpub_jax.text import suggestion
 
 
 def product_settings(config: Config, digest: Digest) -> dict[str, ProductSettings]:
-    """`config.products`, keyed by the sequences of `digest.products`. Products that were dropped are left out."""
+    """`config.products`, keyed by the sequences of `digest.products`. Dropped products are left out."""
     known = set(digest.sequences)
     twins = {fold(sequence): sequence for sequence in reversed(digest.sequences) if config.data.il_equivalent}
     dropped = {note.subject for note in digest.notes if note.action == "dropped"}

@@ -127,13 +127,12 @@ def _intact_substrate(
 
 def _substrate_titration(inventory: Inventory) -> Titration | None:
     notes, found = inventory.files.notes, inventory.titrations
+    titration: Titration | None = None
     if path := inventory.config.substrate.titration:
         titration = read_titration(inventory.named_table(path, "titration"), notes)
     elif len(found) == 1:
         titration = _found_titration(found[0], notes)
         found = []
-    else:
-        titration = None
     reason = "a titration that neither substrate.titration nor products.SEQUENCE.titration names"
     notes.extend(Note("ignored", table.subject, reason) for table in found)
     unit = inventory.config.substrate.unit

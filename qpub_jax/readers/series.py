@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qpub_jax.errors import InputError
-from qpub_jax.readers.sequences import form_of
+from qpub_jax.readers.sequences import bare_sequence, form_of
 from qpub_jax.readers.table import Table
 from qpub_jax.readers.times import Time
 
@@ -48,13 +48,13 @@ class Course:
 
 def row_labels(table: Table, cells: list[str]) -> Labels:
     roles = ("substrate id", "substrate sequence", "condition", "sample", "replicate")
-    return Labels(*[table.cell(cells, role) for role in roles])
+    return Labels(*[table.label_in(cells, role) for role in roles])
 
 
 def row_form(table: Table, cells: list[str]) -> str:
     written = table.cell(cells, "modified") or cells[table.roles["sequence"]]
-    is_sequence = written.upper() == cells[table.roles["sequence"]].upper()
-    charge = table.cell(cells, "charge")
+    is_sequence = bare_sequence(written) == bare_sequence(cells[table.roles["sequence"]])
+    charge = table.label_in(cells, "charge").strip("+")
     return f"{form_of(written) if is_sequence else written} {charge and 'z='}{charge}".strip()
 
 
@@ -74,8 +74,8 @@ def refuse_hidden_groups(table: Table, found: list[Course], unused: list[str]) -
         repeats = Counter(row[:2] for row in rows)
         if sum(count > 1 for count in repeats.values()) > max(1, len(repeats) / 2):
             raise InputError(
-                f"{table.label}: most peptides have several rows, and the columns {', '.join(unused)} are not "
-                "understood. Rename the one that tells the rows apart to condition, sample, replicate or "
+                f"{table.label}: most peptides have several rows, and the columns {', '.join(unused)} are "
+                "not understood. Rename the one that tells the rows apart to condition, sample, replicate or "
                 "charge, or remove these columns to have the rows added up."
             )
 
@@ -92,8 +92,8 @@ def _course(table: Table, labels: Labels, group: list[Series]) -> Course:
     times = np.array(sorted({time.value for time in distinct}))
     if len(times) > MAX_TIMES or len(times) * len(group) > MAX_SIGNALS:
         raise InputError(
-            f"{table.label} has {len(times):,} times for {len(group):,} rows, above the limit of {MAX_TIMES:,} "
-            f"times or {MAX_SIGNALS:,} signals. Check that the times are those of the digestion."
+            f"{table.label} has {len(times):,} times for {len(group):,} rows, above the limit of "
+            f"{MAX_TIMES:,} times or {MAX_SIGNALS:,} signals. Check that these are digestion times."
         )
     columns = {grid: np.searchsorted(times, [time.value for time in grid]) for grid in grids}
     signals = np.full((len(group), len(times)), np.nan)

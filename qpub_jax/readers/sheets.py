@@ -6,6 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -56,10 +57,9 @@ class Sheet:
 
     def head(self, delimiter: str, rows: int) -> list[Row]:
         head: list[Row] = []
-        try:
+        # Perhaps it is only the wrong delimiter. With the right one, reading the body reports the quote.
+        with suppress(_UnevenQuotes):
             head.extend(islice(self.rows(delimiter), rows))
-        except _UnevenQuotes:
-            pass  # Perhaps only the wrong delimiter. With the right one, reading the body reports it.
         return head
 
     def _split(self, text: str, delimiter: str) -> Iterator[Row]:

@@ -73,13 +73,13 @@ def read_skyline(table: Table, samples: Samples, notes: list[Note]) -> list[Cour
                 totals[identity, sample[1]] = signal
             elif earlier != signal and not math.isnan(signal):
                 raise InputError(
-                    f"{table.place(number, signal_at)}: {identity[1]} has another total for this raw file in an "
-                    "earlier row. Add Precursor Charge and Peptide Modified Sequence to the report."
+                    f"{table.place(number, signal_at)}: {identity[1]} has another total for this raw file "
+                    "in an earlier row. Add Precursor Charge and Peptide Modified Sequence to the report."
                 )
     if rows and not totals:
         raise InputError(
-            f"{table.label}: no raw file, such as {quoted(rows[0][1][file_at])}, has a time in the sample list, "
-            f"which has {quoted(next(iter(samples), 'no rows'))}. Use the same names in both."
+            f"{table.label}: no raw file, such as {quoted(rows[0][1][file_at])}, has a time in the "
+            f"sample list, which has {quoted(next(iter(samples), 'no rows'))}. Use the same names in both."
         )
     notes.extend(Note("ignored", subject, reason) for subject, reason in skipped.items() if subject)
     return courses(table, gather((identity, time, signal) for (identity, time), signal in totals.items()))

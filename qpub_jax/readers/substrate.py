@@ -17,6 +17,9 @@ from qpub_jax.readers.series import Course
 from qpub_jax.text import quoted, suggestion
 
 _CANDIDATES = 20
+_PRESENT = 0.6
+"""A first signal above this share of the mean is no product's. It allows for a slow and noisy digestion."""
+_FALLING = 1.3
 
 
 def select_substrate(
@@ -70,7 +73,7 @@ def substrate_sequence(name: str, courses: list[Course], inventory: Inventory) -
 
 
 def _checked(written: str, where: str) -> str:
-    if (sequence := bare_sequence(written)) is None:
+    if (sequence := bare_sequence("".join(written.split()))) is None:
         raise InputError(f"{where} is {quoted(written)}, which is not a sequence. Write one-letter codes.")
     return sequence
 
@@ -109,26 +112,33 @@ def _from_rows(courses: list[Course], notes: list[Note]) -> str:
     folded = [fold(sequence) for sequence in sequences[:2000]]
     candidates = dict.fromkeys([sequences[0], *sorted(sequences, key=len, reverse=True)[:_CANDIDATES]])
     contains = {c: sum(map(fold(c).__contains__, folded)) for c in candidates}
-    present = [c for c in candidates if _is_there_at_start(c, courses)]
-    best = max(present, key=lambda c: (contains[c], len(c)), default=None)
+    ratio = {c: _start_over_mean(c, courses) for c in candidates}
+    # A spliced product can contain the substrate and more, but its signal does not fall.
+    nearly_all = 0.8 * max(contains.values()) - 1
+    best = max(
+        (c for c in candidates if ratio[c] > _PRESENT),
+        key=lambda c: (contains[c] >= nearly_all and ratio[c] > _FALLING, contains[c], len(c)),
+        default=None,
+    )
     if (
         best is None
         or 2 * contains[best] < max(contains.values())
         or (contains[best] == 1 and len(sequences) > 3)
     ):
         raise InputError(
-            f"{courses[0].table.label} has no row that looks like the intact substrate: one that contains the "
-            "products and has a signal from the start. Add that row, or set substrate.fasta or substrate.sequence."
+            f"{courses[0].table.label} has no row that looks like the intact substrate: one that contains "
+            "the products and has a signal from the start. Add that row, or set substrate.fasta "
+            "or substrate.sequence."
         )
     for course in courses:
         first = course.sequences[0]
         is_other = (
             best not in course.sequences and fold(first) not in fold(best) and 2 * len(first) > len(best)
         )
-        if is_other and _is_there_at_start(first, [course]):
+        if is_other and _start_over_mean(first, [course]) > _PRESENT:
             raise InputError(
-                f"{course.table.label} starts with {quoted(first)} and lacks the substrate {quoted(best)} of the "
-                "other tables. Give each substrate its own run, or set substrate.sequence."
+                f"{course.table.label} starts with {quoted(first)} and lacks the substrate {quoted(best)} "
+                "of the other tables. Give each substrate its own run, or set substrate.sequence."
             )
     if best != sequences[0]:
         notes.append(
@@ -137,12 +147,11 @@ def _from_rows(courses: list[Course], notes: list[Note]) -> str:
     return best
 
 
-def _is_there_at_start(sequence: str, courses: list[Course]) -> bool:
-    """Products start near zero. The margin allows for a noisy substrate that is digested slowly."""
+def _start_over_mean(sequence: str, courses: list[Course]) -> float:
     start = later = 0.0
     for course in courses:
         if sequence in course.sequences:
             signals = course.signals[course.sequences.index(sequence)]
             if len(signals := signals[np.isfinite(signals)]):
                 start, later = start + signals[0], later + signals.mean()
-    return start > max(0.6 * later, 0)
+    return start / later if later > 0 else 0.0

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Literal
@@ -36,6 +36,8 @@ _NAMES = {
     "file": "filename rawfile",
     "label": "isotopelabeltype",
 }
+AMOUNT_UNIT = r"[afpnuµμm]?(?:mol|g)(?:/[uµμm]?l)?|[fpnuµμm]m"
+_UNIT = re.compile(rf"[(\[].*[)\]]|{AMOUNT_UNIT}|s|sec|min|h|hours|a\.?u\.?|counts|cps|%", re.I)
 _ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
 
 
@@ -67,6 +69,7 @@ class Table:
     header: list[str]
     roles: dict[str, int]
     decimal: Decimal | None
+    _spellings: dict[tuple[str, str], str] = field(default_factory=dict, repr=False)
 
     @property
     def label(self) -> str:
@@ -84,27 +87,30 @@ class Table:
     def body(self, notes: list[Note]) -> Iterator[Row]:
         """The rows below the header, each as wide as it."""
         self._refuse_twin_columns()
-        width = len(self.header)
+        width, is_first = len(self.header), True
         for number, cells in self.sheet.rows(self.delimiter):
             if number <= self.header_row or cells[:width] == self.header or cells[0].startswith("#"):
                 continue
-            if len(cells) == width or (len(cells) > width and not any(cells[width:])):
-                if width < 3 or any(cells[1:]) or not _is_remark(cells[0]):
-                    yield number, cells
-                    continue
-            elif any(cells[1:]) or not _is_remark(cells[0]):
+            if (kind := _not_data(cells, is_first)) is not None:
+                shown = quoted(next(filter(None, cells)))
+                notes.append(Note("ignored", self.subject, f"row {number} is {kind}: {shown}"))
+            elif len(cells) < width or any(cells[width:]):
+                remedy = (
+                    "Name every column, and put quotes round numbers that hold the delimiter."
+                    if len(cells) > width
+                    else "Write NA for each missing value, and check that the file is complete."
+                )
                 raise InputError(
                     f"{self.label}, row {number}: found {len(cells)} cells, but the header has {width}. "
-                    + (
-                        "Name every column, and put quotes round numbers that hold the delimiter."
-                        if len(cells) > width
-                        else "Write NA for each missing value, and check that the file is complete."
-                    )
+                    + remedy
                 )
-            notes.append(Note("ignored", self.subject, f"row {number} is a remark: {quoted(cells[0])}"))
+            else:
+                yield number, cells
+            is_first = False
 
     def place(self, row: int, column: int) -> str:
-        return f"{self.label}, row {row}, column {quoted(self.header[column]) if self.header[column] else column + 1}"
+        name = quoted(self.header[column]) if self.header[column] else column + 1
+        return f"{self.label}, row {row}, column {name}"
 
     def numbers(self, cells: Sequence[str], place: Callable[[int], str]) -> np.ndarray:
         return parse_numbers(cells, place, self.decimal, points_usual=self.delimiter != ";")
@@ -130,6 +136,14 @@ class Table:
         column = self.roles.get(role)
         return "" if column is None or is_missing(cells[column]) else cells[column]
 
+    def label_in(self, cells: list[str], role: str) -> str:
+        """A label as the table first spelled it: `B1` is `b1`, and `1.0` is `1`."""
+        if not (label := self.cell(cells, role)):
+            return ""
+        if label.endswith(".0") and label[:-2].isdigit():
+            label = label[:-2]
+        return self._spellings.setdefault((role, label.casefold().rstrip(".")), label)
+
     def _refuse_twin_columns(self) -> None:
         keys = [_key_and_unit(label)[0] for label in self.header]
         for column in self.roles.values():
@@ -137,6 +151,18 @@ class Table:
                 raise InputError(f"{self.place(self.header_row, column)} appears twice. Keep one.")
 
 
-def _is_remark(cell: str) -> bool:
-    """A footer or a subheading, as opposed to what is left of a row that was cut short."""
-    return not re.fullmatch(r"[A-Z]+|[-+.,\deE]+", cell) and not re.search(r"\d[,;\t]\d.*\d[,;\t]\d", cell)
+def is_units_row(cells: list[str]) -> bool:
+    return all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in cells)
+
+
+def _not_data(cells: list[str], is_first: bool) -> str | None:
+    first = next(filter(None, cells))
+    # MEAN in capitals is a peptide.
+    if first.lower() in ("total", "totals", "grand total") or first in ("Sum", "Mean", "Average"):
+        return "a summary"
+    if is_first and is_units_row(cells):
+        return "a row of units"
+    # A lone sequence or number is a row that was cut short. A lone list is a row with another delimiter.
+    if cells.count("") == len(cells) - 1 and not re.fullmatch(r"[A-Z]+|[-+.,\deE]+", first):
+        return None if re.match(r"\S+[,;\t][\d.]+[,;\t][\d.]", first) else "a remark"
+    return None

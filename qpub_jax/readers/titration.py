@@ -9,22 +9,20 @@ from qpub_jax.digest.titration import fit_titration
 from qpub_jax.errors import InputError
 from qpub_jax.notes import Note
 from qpub_jax.readers.numbers import is_missing, is_number
-from qpub_jax.readers.table import Table
+from qpub_jax.readers.table import Table, is_units_row
 
 _NOT_A_SIGNAL = re.compile(r"\b(sd|std|stdev|se|sem|cv|error|mean|average|avg|total|sum|n|rt|charge)\b", re.I)
 
 
 def read_titration(table: Table, notes: list[Note]) -> Titration:
     rows, first = list(table.body(notes)), table.roles["amount"]
-    columns = [
-        column
-        for column in range(first + 1, len(table.header))
-        if any(is_number(cells[column]) for _, cells in rows)
-    ]
+    # Unnamed numbers to the left of the amounts are a row index.
+    candidates = [c for c, label in enumerate(table.header) if c > first or (c < first and _is_named(label))]
+    columns = [column for column in candidates if any(is_number(cells[column]) for _, cells in rows)]
     # A mean is a signal only where the replicates behind it are not given.
     named = [c for c in columns if not _NOT_A_SIGNAL.search(table.header[c].replace("_", " "))]
     columns = [first, *(named or columns[:1])]
-    if unused := [label for c, label in enumerate(table.header) if label and c > first and c not in columns]:
+    if unused := [label for c, label in enumerate(table.header) if label and c not in columns]:
         notes.append(Note("ignored", table.subject, f"columns that are not signals: {', '.join(unused)}"))
     if blank := next((number for number, cells in rows if is_missing(cells[first])), None):
         raise InputError(f"{table.place(blank, first)}: the amount is missing. Add it, or remove the row.")
@@ -37,7 +35,7 @@ def read_titration(table: Table, notes: list[Note]) -> Titration:
             f"{table.place(rows[values[:, 0].argmin()][0], first)}: an amount cannot be negative."
         )
     values = values[np.isfinite(values[:, 1:]).any(axis=1)]
-    titration = Titration(values[:, 0], values[:, 1:], _unit(table.header[first]))
+    titration = Titration(values[:, 0], values[:, 1:], _unit(table))
     try:
         fit_titration(titration)
     except InputError as error:
@@ -45,7 +43,15 @@ def read_titration(table: Table, notes: list[Note]) -> Titration:
     return titration
 
 
-def _unit(label: str) -> str:
-    """`amount (pmol)` is in pmol."""
-    match = re.search(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]$", label)
-    return match[1] if match else label
+def _is_named(label: str) -> bool:
+    return not re.fullmatch(r"|#|no\.?|id|index|level|unnamed.*", label.lower())
+
+
+def _unit(table: Table) -> str:
+    """`amount (pmol)` is in pmol, and so is a column with `pmol` below its header."""
+    column = table.roles["amount"]
+    below = next(cells for number, cells in table.sheet.rows(table.delimiter) if number > table.header_row)
+    has_unit = len(below) > column and is_units_row(below) and not is_missing(below[column])
+    label = below[column] if has_unit else table.header[column]
+    match = re.search(r"[(\[]([^()\[\]]+)[)\]]$", label)
+    return match[1].strip() if match else label

@@ -19,15 +19,10 @@ from qpub_jax.readers.sheets import Row
 from qpub_jax.readers.table import Table
 from qpub_jax.readers.times import Time, parse_time
 
-_TOTALS = ("total", "sum", "mean", "average")
-
 
 def read_wide(table: Table, notes: list[Note]) -> list[Course]:
     rows = list(table.body(notes))
     at = table.roles["sequence"]
-    for number, cells in [row for row in rows[-3:] if _is_total(row[1][at], rows[0][1][at])]:
-        rows.remove((number, cells))
-        notes.append(Note("ignored", table.subject, f"row {number} is a {cells[at].lower()}, not a peptide"))
     times, unused = _time_columns(table, rows)
     columns, grid = list(times), tuple(times.values())
     signals = table.numbers(
@@ -82,11 +77,6 @@ def read_transposed(table: Table, notes: list[Note]) -> list[Course]:
     )
 
 
-def _is_total(cell: str, first: str) -> bool:
-    """MEAN in capitals may be a peptide, and so may `mean` in a table of small letters."""
-    return cell.lower() in _TOTALS and (cell.lower() == "total" or (not cell.isupper() and first.isupper()))
-
-
 def _time_columns(table: Table, rows: list[Row]) -> tuple[dict[int, Time], list[str]]:
     times: dict[int, Time] = {}
     seen: set[float] = set()
@@ -104,10 +94,21 @@ def _time_columns(table: Table, rows: list[Row]) -> tuple[dict[int, Time], list[
             seen.add(time.value)
             continue
         holds_numbers = any(is_number(cells[column]) for _, cells in rows[:100])
-        if holds_numbers and (
-            re.match(r"[-+.\d]", label) or (times and (not label or re.search(r"\d", label)))
-        ):
+        if holds_numbers and _stands_for_a_time(table.header, column):
             table.time(label, table.header_row, column)
         if label:
             unused.append(label)
     return times, unused
+
+
+def _stands_for_a_time(header: list[str], column: int) -> bool:
+    """Whether a column of numbers sits where a time belongs, so that skipping it would lose signals."""
+    label = header[column]
+    before, after = (
+        [t for t in map(parse_time, side) if t] for side in (header[:column], header[column + 1 :])
+    )
+    if re.match(r"[-+.\d]", label):
+        return True
+    if before:
+        return bool(after) or not label or any(map(str.isdigit, label))
+    return column > 0 and parse_time(header[column + 1]) is not None and all(time.value for time in after)
