@@ -1,6 +1,6 @@
 """Seconds to align 10,000 products to 1,000 residues, and to read them from six files.
 
-Half of the products are spliced. Run with `python bench/alignment.py`.
+Half or more of the products are spliced. Run with `python bench/alignment.py`.
 """
 
 import tempfile
@@ -11,6 +11,7 @@ import numpy as np
 
 from qpub_jax.config.load import load_config
 from qpub_jax.digest.alignment import align
+from qpub_jax.errors import InputError
 from qpub_jax.readers import read_digest
 
 LENGTH = 1000
@@ -53,6 +54,7 @@ def main() -> None:
     substrates = {
         "random": random_sequence(rng, residues, LENGTH),
         "10 repeats of 100": random_sequence(rng, residues, 100) * 10,
+        "25 repeats of 40": random_sequence(rng, residues, 40) * 25,
         "100 repeats of 10": random_sequence(rng, residues, 10) * 100,
         "two letters": random_sequence(rng, "GS", LENGTH),
         "200 repeats of GGGGS": "GGGGS" * 200,
@@ -61,8 +63,11 @@ def main() -> None:
     for name, substrate in substrates.items():
         products = products_of(substrate, rng)
         start = time.process_time()
-        origins = sum(len(product.origins) for product in align(substrate, products) if product)
-        print(f"{name:24}{origins:12,}{time.process_time() - start:14.1f}")
+        try:
+            origins = f"{sum(len(product.origins) for product in align(substrate, products) if product):,}"
+        except InputError:
+            origins = "refused"
+        print(f"{name:24}{origins:>12}{time.process_time() - start:14.1f}")
     substrate = substrates["random"]
     print(f"{'reading six files':36}{seconds_to_read(substrate, products_of(substrate, rng), rng):14.1f}")
 

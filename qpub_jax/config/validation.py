@@ -76,7 +76,9 @@ def _explain(model: type[BaseModel], failure: Mapping[str, Any]) -> tuple[str, s
         else failure["msg"].removeprefix("Input ")
     )
     hint = ""
-    if kind == "literal_error":
+    if kind == "missing":
+        demand = "should have more items"
+    elif kind == "literal_error":
         hint = suggestion(str(found), sorted(w for w in _leaves(annotation) if isinstance(w, str)))
     elif kind.endswith("_parsing") and "," in str(found):
         hint = " Write numbers with a decimal point and no separators."

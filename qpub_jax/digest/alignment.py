@@ -1,5 +1,6 @@
 """Every place on the substrate that a product can come from."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
@@ -7,11 +8,16 @@ from qpub_jax.digest.data import Origin, Product
 from qpub_jax.errors import InputError
 
 MAX_LISTED_ORIGINS = 1000
-MAX_TOTAL_ORIGINS = 10_000_000
+"""The most spliced origins that one product lists in full."""
+MAX_LISTED_IN_ALL = 500_000
+"""In a digest with more origins, only products with very few list them in full."""
+MAX_TOTAL_ORIGINS = 5_000_000
+_VERY_FEW = 16
 
 Isoleucine = Literal["distinct", "fallback", "same"]
 Piece = tuple[int, int]
 Split = tuple[list[Piece], list[Piece]]
+"""The places of a first and of a second piece. A cleavage product has no second."""
 
 
 def fold(sequence: str) -> str:
@@ -28,23 +34,26 @@ def align(
     `isoleucine="fallback"`, I and L stand for each other only where the exact sequence has no origin of the
     same kind. With `"same"` they always do, and with `"distinct"` never.
 
-    Origins weigh equally. Above `MAX_LISTED_ORIGINS` spliced origins, a weighted subset stands for them all:
-    it gives every first piece and every second piece, and so every position, its exact probability.
+    Origins weigh equally. Where the spliced ones are too many to list, a weighted subset stands for them: it
+    gives every first piece and every second piece, and so every position, its exact probability.
     """
     exact, folded = _Index(substrate), _Index(fold(substrate))
-    products: list[Product | None] = []
-    total = 0
+    found: list[tuple[str, list[Split]]] = []
+    total = fewest = 0
     for sequence in sequences:
         searches = [(exact, sequence), (folded, fold(sequence))]
         searches = {"distinct": searches[:1], "fallback": searches, "same": searches[1:]}[isoleucine]
-        products.append(product := _product(sequence, searches) if sequence else None)
-        total += len(product.origins) if product else 0
-        if total > MAX_TOTAL_ORIGINS:
+        splits = _search(searches) if sequence else []
+        found.append((sequence, splits))
+        total += sum(len(firsts) * max(len(seconds), 1) for firsts, seconds in splits)
+        fewest += sum(len(a) + len(b) - (math.gcd(len(a), len(b)) if b else 0) for a, b in splits)
+        if fewest > MAX_TOTAL_ORIGINS:
             raise InputError(
                 f"The substrate is so repetitive that the products have over {MAX_TOTAL_ORIGINS:,} origins. "
-                "Use one repeat unit as the substrate, or fewer products."
+                "Use fewer repeats as the substrate, or fewer products."
             )
-    return products
+    listed = MAX_LISTED_ORIGINS if total <= MAX_LISTED_IN_ALL else _VERY_FEW
+    return [_product(sequence, splits, listed) if splits else None for sequence, splits in found]
 
 
 class _Index:
@@ -76,21 +85,21 @@ class _Index:
         return splits
 
 
-def _product(sequence: str, searches: list[tuple[_Index, str]]) -> Product | None:
+def _search(searches: list[tuple[_Index, str]]) -> list[Split]:
     for index, spelling in searches:
         if places := index.places(spelling):
-            return Product(
-                sequence, tuple(Origin((place,)) for place in places), (1 / len(places),) * len(places)
-            )
-    for index, spelling in searches:
-        if splits := index.splits(spelling):
-            return _spliced(sequence, splits)
-    return None
+            return [(places, [])]
+    return next(filter(None, (index.splits(spelling) for index, spelling in searches)), [])
 
 
-def _spliced(sequence: str, splits: list[Split]) -> Product:
+def _product(sequence: str, splits: list[Split], listed: int) -> Product:
+    places, is_spliced = splits[0]
+    if not is_spliced:
+        return Product(
+            sequence, tuple(Origin((place,)) for place in places), (1 / len(places),) * len(places)
+        )
     count = sum(len(firsts) * len(seconds) for firsts, seconds in splits)
-    if count <= MAX_LISTED_ORIGINS:
+    if count <= listed:
         origins = [Origin((a, b)) for firsts, seconds in splits for a in firsts for b in seconds]
         return Product(sequence, tuple(origins), (1 / count,) * count)
     origins, weights = [], []

@@ -7,7 +7,7 @@ from pathlib import Path
 from qpub_jax.config.r_folder import find_file
 from qpub_jax.errors import InputError
 from qpub_jax.notes import Note
-from qpub_jax.readers.sheets import Sheet, workbook_sheets
+from qpub_jax.readers.sheets import MAX_ROWS, Sheet, workbook_sheets
 from qpub_jax.text import MAX_TABLE_BYTES, decode, read_bytes
 
 MAX_FILES = 10_000
@@ -31,6 +31,10 @@ class Files:
                 f"{path} is an .xls, .ods or password-protected workbook. Save it as .xlsx or CSV."
             )
         if not data.startswith(b"PK\x03\x04"):
+            if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS:
+                raise InputError(
+                    f"{path} is above the limit of {MAX_ROWS:,} rows. Check that it is the right file."
+                )
             return [Sheet(path.stem, str(path), path.parent, self._decoded(data, path))]
         sheets = workbook_sheets(data, path)
         return [replace(sheets[0], label=str(path))] if len(sheets) == 1 else sheets

@@ -106,7 +106,8 @@ class Inventory:
             return
         pairs = [(sheet, recognise(sheet, self.config.data.decimal)) for sheet in sheets]
         tables = [table for _, table in pairs if table]
-        if not tables and must_be_known:
+        is_failed_export = path.suffix.lower() != ".txt" and not any(sheet.content for sheet in sheets)
+        if not tables and (must_be_known or is_failed_export):
             raise unrecognised(sheets[0]) if sheets else InputError(f"{path} is empty.")
         for sheet in (sheet for sheet, table in pairs if table is None):
             self.strangers.append(sheet)

@@ -32,10 +32,10 @@ def recognise(sheet: Sheet, decimal: Decimal | None) -> Table | None:
 
 
 def unrecognised(sheet: Sheet) -> InputError:
-    first = sheet.head("\x1f", 1)
+    first = next(sheet.rows("\x1f"), None)
     if not first:
         return InputError(f"{sheet.label} is empty.")
-    number, cells = first[0]
+    number, cells = first
     return InputError(
         f"{sheet.label} has no header of a known layout; row {number} is {quoted(','.join(cells))}. "
         "Kinetics need a `sequence` column and either a column per time (sequence,0,0.5,1), or `time` and "

@@ -60,7 +60,7 @@ def name_courses(
         if (other := seen.setdefault((name.condition, name.replicate), course)) is not course:
             raise InputError(
                 f"{other.table.label} and {course.table.label} both hold replicate {name.replicate} of "
-                f"condition {name.condition}. Remove or rename one, fill every row's labels, or set data.files."
+                f"condition {name.condition}. Remove one, fill every row's labels, or set data.files."
             )
     return names
 

@@ -47,9 +47,9 @@ class Sheet:
         """The rows that hold anything but a comment."""
         rows = self._split(self.content, delimiter) if isinstance(self.content, str) else self.content
         for number, cells in rows:
-            if number > MAX_ROWS or len(cells) > MAX_COLUMNS:
+            if len(cells) > MAX_COLUMNS:
                 raise InputError(
-                    f"{self.label} is above the limit of {MAX_ROWS:,} rows or {MAX_COLUMNS:,} columns. "
+                    f"{self.label}, row {number} is above the limit of {MAX_COLUMNS:,} columns. "
                     "Check that it is the right file."
                 )
             if any(cells):
@@ -77,9 +77,8 @@ class Sheet:
                 yield start, [cell.strip() for cell in cells]
                 start = reader.line_num + 1
         except csv.Error:
-            raise _UnevenQuotes(
-                f'{self.label}, row {start}: a quote (") is never closed. Remove it.'
-            ) from None
+            problem = 'a quote (") is never closed, or a cell has millions of characters'
+            raise _UnevenQuotes(f"{self.label}, row {start}: {problem}. Correct the row.") from None
 
 
 class _UnevenQuotes(InputError):

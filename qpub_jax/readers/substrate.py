@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from qpub_jax.config.r_folder import find_file
-from qpub_jax.digest.alignment import fold
+from qpub_jax.digest.alignment import align, fold
 from qpub_jax.errors import InputError
 from qpub_jax.notes import Note
 from qpub_jax.readers.fasta import choose_record, read_fasta
@@ -120,11 +120,7 @@ def _from_rows(courses: list[Course], notes: list[Note]) -> str:
         key=lambda c: (contains[c] >= nearly_all and ratio[c] > _FALLING, contains[c], len(c)),
         default=None,
     )
-    if (
-        best is None
-        or 2 * contains[best] < max(contains.values())
-        or (contains[best] == 1 and len(sequences) > 3)
-    ):
+    if best is None or 2 * contains[best] < max(contains.values()) or not _explains(best, sequences):
         raise InputError(
             f"{courses[0].table.label} has no row that looks like the intact substrate: one that contains "
             "the products and has a signal from the start. Add that row, or set substrate.fasta "
@@ -147,11 +143,22 @@ def _from_rows(courses: list[Course], notes: list[Note]) -> str:
     return best
 
 
+def _explains(substrate: str, sequences: list[str]) -> bool:
+    """Whether a third of the other peptides have an origin on it. On a mere product, few of them do."""
+    others = [sequence for sequence in sequences[:: len(sequences) // 200 + 1] if sequence != substrate]
+    return len(others) < 3 or 3 * sum(product is not None for product in align(substrate, others)) >= len(
+        others
+    )
+
+
 def _start_over_mean(sequence: str, courses: list[Course]) -> float:
+    """1 for a row without values, which is there only to give the sequence."""
     start = later = 0.0
+    measured = False
     for course in courses:
         if sequence in course.sequences:
             signals = course.signals[course.sequences.index(sequence)]
             if len(signals := signals[np.isfinite(signals)]):
                 start, later = start + signals[0], later + signals.mean()
-    return start / later if later > 0 else 0.0
+                measured = True
+    return start / later if later > 0 else float(not measured)

@@ -12,7 +12,7 @@ import numpy as np
 from qpub_jax.errors import InputError
 from qpub_jax.notes import Note
 from qpub_jax.readers.numbers import Decimal, is_missing, parse_numbers
-from qpub_jax.readers.sequences import bare_sequence
+from qpub_jax.readers.sequences import MAX_SUBSTRATE_LENGTH, bare_sequence
 from qpub_jax.readers.sheets import Row, Sheet
 from qpub_jax.readers.times import Time, is_unit, parse_time
 from qpub_jax.text import quoted
@@ -128,6 +128,11 @@ class Table:
             raise InputError(
                 f"{self.place(row, column)}: {quoted(cell) if cell else 'an empty cell'} is not a peptide's "
                 "sequence. Write one-letter codes, with any modification in brackets, or remove the row."
+            )
+        if len(sequence) > MAX_SUBSTRATE_LENGTH:
+            raise InputError(
+                f"{self.place(row, column)}: a sequence of {len(sequence):,} residues is above the limit of "
+                f"{MAX_SUBSTRATE_LENGTH:,}. Check that it is the right file."
             )
         return sequence
 

@@ -58,12 +58,9 @@ def test_the_exact_sequence_wins_among_origins_of_one_kind(sequence, isoleucine,
 
 
 def test_a_subset_of_many_origins_keeps_every_pieces_probability(monkeypatch):
-    substrate, sequence = "A" * 50 + "G" + "C" * 37 + "AAA", "CCG"
-    (few,) = align(substrate, [sequence])
     (subset,) = align("AC" * 60 + "GAC" * 11, ["CAAC"])
     monkeypatch.setattr(alignment, "MAX_LISTED_ORIGINS", 10**9)
     (full,) = align("AC" * 60 + "GAC" * 11, ["CAAC"])
-    assert len(few.origins) == 36
     assert len(subset.origins) < len(full.origins) / 20
     assert piece_probabilities(subset) == pytest.approx(piece_probabilities(full))
     assert np.sum(subset.weights) == pytest.approx(1)

@@ -165,3 +165,18 @@ def test_a_products_titration_is_not_taken_for_the_substrates(tmp_path):
     assert read(tmp_path, files).titration is None
     with pytest.raises(InputError, match="Use one unit"):
         read(tmp_path, {"p.csv": TITRATION.replace("pmol", "fmol")}, settings)
+
+
+def test_a_substrate_row_without_values_gives_only_the_sequence(tmp_path):
+    digest = read(tmp_path, CLEAN.replace("9000.5,5000,1000", "NA,NA,NA"))
+    assert (digest.substrate, digest.substrate_source) == (SUBSTRATE, "inferred")
+
+
+def test_an_empty_replicate_is_not_skipped(tmp_path):
+    with pytest.raises(InputError, match=r"a_rep2\.csv is empty"):
+        read(tmp_path, {"a_rep1.csv": CLEAN, "a_rep2.csv": ""})
+
+
+def test_a_product_with_background_is_not_taken_for_a_missing_substrate(tmp_path):
+    with pytest.raises(InputError, match="looks like the intact substrate"):
+        read(tmp_path, "sequence,0,1\nMKAIWN,5,6\nMKA,0,1\nRQDY,0,1\nYPEG,0,1\nWNRQD,0,1")
