@@ -6,7 +6,7 @@ from qpub_jax.errors import InputError
 from qpub_jax.readers.numbers import Decimal, is_number
 from qpub_jax.readers.sequences import bare_sequence
 from qpub_jax.readers.sheets import Sheet
-from qpub_jax.readers.table import AMOUNT_UNIT, Layout, Table, column_roles, is_units_row
+from qpub_jax.readers.table import AMOUNT_UNIT, Layout, Table, column_roles, is_comment, is_units_row
 from qpub_jax.readers.times import parse_time
 from qpub_jax.text import quoted
 
@@ -22,7 +22,7 @@ def recognise(sheet: Sheet, decimal: Decimal | None) -> Table | None:
     for matcher in (_by_names, _unnamed_wide, _titration):
         for delimiter, head in heads.items():
             for index, (number, cells) in enumerate(head):
-                below = [row for _, row in head[index + 1 : index + 11] if not row[0].startswith("#")]
+                below = [row for _, row in head[index + 1 : index + 11] if not is_comment(row)]
                 header = _with_row_names(cells, below)
                 # A title split at its spaces can look like a header, but the rows below it do not split.
                 splits = not below or any(len(row) > 1 for row in below)
@@ -90,7 +90,7 @@ def _titration(header: list[str], below: list[list[str]]) -> Match | None:
     rows = _full_rows(header, below[1:] if below and is_units_row(below[0]) else below)
     # Replicates may be numbered, but a row with any other number is data.
     is_data = any(is_number(label) and not re.fullmatch(r"\d\d?", label) for label in header)
-    if len(rows) < 2 or is_data or "time" in column_roles(header):
+    if len(rows) < 2 or is_data or column_roles(header).keys() & {"time", "sequence"}:
         return None
     named = [
         column for column, label in enumerate(header) if label and not label.lower().startswith("unnamed")
@@ -100,8 +100,7 @@ def _titration(header: list[str], below: list[list[str]]) -> Match | None:
     amount = next((column for column in named if _AMOUNT.search(header[column].replace("_", " "))), named[0])
     has_amounts = not is_number(header[amount]) and all(is_number(row[amount]) for row in rows[:2])
     has_signals = any(is_number(cell) for row in rows[:2] for cell in row[:amount] + row[amount + 1 :])
-    has_words = any(row[column].isalpha() and len(row[column]) > 3 for row in rows for column in named[:2])
-    return ("titration", {"amount": amount}) if has_amounts and has_signals and not has_words else None
+    return ("titration", {"amount": amount}) if has_amounts and has_signals else None
 
 
 def _full_rows(header: list[str], below: list[list[str]]) -> list[list[str]]:

@@ -44,7 +44,7 @@ class Sheet:
         return "".join(delimiter for delimiter in "\t;|, " if delimiter in head) or ","
 
     def rows(self, delimiter: str) -> Iterator[Row]:
-        """The rows that hold anything but a comment."""
+        """The rows that hold anything."""
         rows = self._split(self.content, delimiter) if isinstance(self.content, str) else self.content
         for number, cells in rows:
             if len(cells) > MAX_COLUMNS:

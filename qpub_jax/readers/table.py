@@ -89,7 +89,7 @@ class Table:
         self._refuse_twin_columns()
         width, is_first = len(self.header), True
         for number, cells in self.sheet.rows(self.delimiter):
-            if number <= self.header_row or cells[:width] == self.header or cells[0].startswith("#"):
+            if number <= self.header_row or cells[:width] == self.header:
                 continue
             if (kind := _not_data(cells, is_first)) is not None:
                 shown = quoted(next(filter(None, cells)))
@@ -156,12 +156,19 @@ class Table:
                 raise InputError(f"{self.place(self.header_row, column)} appears twice. Keep one.")
 
 
+def is_comment(cells: list[str]) -> bool:
+    """A spreadsheet's errors, such as `#DIV/0!` and `#N/A`, also begin with the mark."""
+    return cells[0].startswith("#") and not re.fullmatch(r"#(N/A|NV|[A-Z/0]+[!?])", cells[0])
+
+
 def is_units_row(cells: list[str]) -> bool:
     return all(is_missing(cell) or _UNIT.fullmatch(cell) for cell in cells)
 
 
 def _not_data(cells: list[str], is_first: bool) -> str | None:
     first = next(filter(None, cells))
+    if is_comment(cells):
+        return "a comment"
     # MEAN in capitals is a peptide.
     if first.lower() in ("total", "totals", "grand total") or first in ("Sum", "Mean", "Average"):
         return "a summary"
