@@ -19,7 +19,7 @@ Match = tuple[Layout, dict[str, int]]
 def recognise(sheet: Sheet, decimal: Decimal | None) -> Table | None:
     """A header that names its columns wins over one that only the cells below it explain."""
     heads = {delimiter: sheet.head(delimiter, HEADER_SEARCH) for delimiter in sheet.delimiters}
-    for matcher in (_by_names, _unnamed_wide, _titration):
+    for matcher in (_by_names, _titration, _unnamed_wide):
         for delimiter, head in heads.items():
             for index, (number, cells) in enumerate(head):
                 below = [row for _, row in head[index + 1 : index + 11] if not is_comment(row)]
