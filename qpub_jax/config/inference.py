@@ -23,6 +23,10 @@ class ModelSettings(Section):
     """The upper bound of every factor."""
     prior_run: Path | None = None
     """A finished run of the same substrate and instrument, on other data. Its posterior becomes the prior."""
+    leave_out_time: float | None = None
+    """Fit without this time point, and check how well the factors predict its balance."""
+    leave_out_replicate: str | None = None
+    """The same for one kinetic, named as `condition/replicate`."""
     undetected: bool = True
     """`propagated` only: allow for peptides that were formed but not detected."""
     comparisons: list[tuple[NonNegativeInt, NonNegativeInt]] | None = None
@@ -58,7 +62,7 @@ class DreamSettings(Section):
     unit_jump: Probability = 0.1
     """The share of parallel-direction moves that jump the whole difference."""
     independence: Probability | None = None
-    """The share of jumps drawn from a Student t fitted to the archive. By default the warm-up chooses."""
+    """The share of jumps drawn from a distribution fitted to the archive. By default the warm-up chooses."""
     crossovers: Annotated[int, Field(ge=1, le=20)] = 3
     """The number of crossover rates whose probabilities adapt. 1 moves all coordinates at once."""
     tries: Annotated[int, Field(ge=1, le=64)] = 1

@@ -8,6 +8,7 @@ from pydantic import Field
 from qpub_jax.config.inference import ModelSettings, SamplerSettings, StopSettings
 from qpub_jax.config.reading import DataSettings, ProductSettings, SubstrateSettings
 from qpub_jax.config.section import Section
+from qpub_jax.config.simulation import SimulationSettings
 
 
 class OutputSettings(Section):
@@ -24,6 +25,8 @@ class Config(Section):
     """The format version of this file."""
     input: Path | list[Path] | None = None
     """A folder, a table or a list of tables, relative to the config file."""
+    simulate: SimulationSettings | None = None
+    """In place of `input`: run on this simulated digest, and score the result against its truth."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     """The same seed, settings and machine give the same draws."""
     substrate: SubstrateSettings = SubstrateSettings()

@@ -1,0 +1,96 @@
+"""The posterior under the `gaussian` and `asymmetric` likelihoods."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from qpub_jax.model.prior import PriorDensity
+from qpub_jax.model.steps import Steps
+from qpub_jax.model.walls import Walls
+
+
+class Reduced(NamedTuple):
+    """The residuals, rotated and taken about the anchor, so that a posterior 1e-13 wide keeps its digits."""
+
+    matrix: Float[Any, "rank free"]
+    at_anchor: Float[Any, " rank"]
+    rss: Float[Any, ""]
+
+
+class LinearTarget(NamedTuple):
+    """The parameters are the free factors, log sigma and, for `asymmetric`, phi.
+
+    A position is their offset from `anchor` in the coordinates of `walls`, whitened by `basis`.
+    """
+
+    anchor: Float[Any, " parameter"]
+    basis: Float[Any, "parameter dim"] | Float[Any, " parameter"]
+    walls: Walls
+    prior: PriorDensity
+    misfit: Reduced | Steps
+    observations: Float[Any, ""]
+    free: Any
+    """The indices of the products that are not fixed."""
+    fixed: Float[Any, " product"]
+    normalised: Float[Any, ""] | None
+    """`None` for `gaussian`. For `asymmetric`, 1 if the density is normalised and 0 for R QPuB's form."""
+    pinned: Float[Any, "parameter direction"] | None
+    """Directions too narrow to feel the prior or the bounds. They are normal, and are drawn directly."""
+
+    @property
+    def dim(self) -> int:
+        return self.basis.shape[-1]
+
+    @property
+    def nuisance(self) -> tuple[str, ...]:
+        return ("sigma",) if self.normalised is None else ("sigma", "phi")
+
+    def logdensity(self, position: Float[Array, " dim"]) -> Float[Array, ""]:
+        count = len(self.free)
+        offset = self._offset(position)
+        correction, total = self.walls.confine(self.anchor + offset)
+        offset += correction
+        values = jnp.maximum(self.anchor + offset, self.walls.lower)
+        factors, log_sigma = values[:count], values[count]
+
+        if isinstance(self.misfit, Reduced):
+            residuals, rss = self.misfit.matrix @ offset[:count] + self.misfit.at_anchor, self.misfit.rss
+        else:
+            residuals, rss = self.misfit.residuals(self.fixed.at[self.free].set(factors)), 0
+        if self.normalised is not None:
+            phi = values[count + 1]
+            residuals = jnp.where(residuals > 0, residuals / phi, residuals)
+            total -= self.normalised * self.observations * jnp.log1p(phi)
+        # Sigma is uniform, so its logarithm gains one power of it.
+        total += (1 - self.observations) * log_sigma - (jnp.sum(residuals**2) + rss) * jnp.exp(
+            -2 * log_sigma
+        ) / 2
+        if self.prior.uniform is not None:
+            total += self.prior.logdensity(jnp.log(factors)) - jnp.log(factors).sum()
+        return total
+
+    def values(self, positions: Float[np.ndarray, "draw dim"], rng: np.random.Generator) -> np.ndarray:
+        """Every product's factor, then the `nuisance` parameters."""
+        count, offsets = len(self.free), self._offset(positions)
+        if self.pinned is not None:
+            offsets += rng.standard_normal((len(positions), self.pinned.shape[1])) @ self.pinned.T
+        parameters = self.walls.inside(self.anchor + offsets)
+        factors = np.tile(self.fixed, (len(positions), 1))
+        factors[:, self.free] = parameters[:, :count]
+        return np.column_stack([factors, np.exp(parameters[:, count]), parameters[:, count + 1 :]])
+
+    def dispersed(self, count: int, rng: np.random.Generator) -> Float[np.ndarray, "count dim"]:
+        """Starts twice as wide as the curvature suggests, drawn back where that would breach a hard wall."""
+        positions = 2 * rng.standard_normal((count, self.dim))
+        allowed = self.walls.confine(self.anchor)[1] - 10 * len(self.anchor)
+        for _ in range(60):
+            outside = self.walls.confine(self.anchor + self._offset(positions))[1] < allowed
+            if not outside.any():
+                break
+            positions[outside] *= 0.7
+        return positions
+
+    def _offset(self, position: Any) -> Any:
+        return position @ self.basis.T if self.basis.ndim == 2 else position * self.basis

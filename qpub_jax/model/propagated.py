@@ -1,0 +1,197 @@
+"""The `propagated` likelihood: the signals' noise and the undetected peptides, carried through the balance.
+
+docs/model.md derives it.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from qpub_jax.config.inference import ModelSettings
+from qpub_jax.digest.data import Digest
+from qpub_jax.digest.positions import segments
+from qpub_jax.model import site_normal
+from qpub_jax.model.prior import Prior, PriorDensity
+from qpub_jax.model.sites import Incidence, incidence, undetected_fragments
+from qpub_jax.model.trajectories import Trajectories
+from qpub_jax.model.walls import Walls
+
+# Log amounts of undetected fragments, as a share of the substrate lost.
+_LEVEL, _LEVEL_SPREAD, _FRAGMENT_SPREAD = -5.0, 1.5, 2.0
+_RARITY_OF_ONE_OR_TWO_RESIDUES = 3.0
+_FRAGMENT_VARIATION = 2.0
+_VOLUME_WEIGHT = 0.5
+_TOTAL_SPREAD = 0.3
+_UNIT_SPREAD = 5.0
+_SOFTNESS = 0.2
+_RIDGE = 1e-7
+# Above this many multiplications per gradient, columns of similar times share one covariance.
+_FACTORISATION_BUDGET = 2e6
+_FEWEST_BLOCKS = 3
+
+
+class Fragments(NamedTuple):
+    log_level: Float[Any, " fragment"]
+    reference: Float[Any, "2 species"]
+    """The variance of a typical column without and with the kinetics' own variation."""
+    weight: Float[Any, ""]
+
+
+class PropagatedTarget(NamedTuple):
+    """Species are the substrate, the products and the undetected fragments.
+
+    A position holds the log factors, each sample's error of the starting signal, the log unit of the factors,
+    and, if there are fragments, their level and their deviations from it.
+    """
+
+    sites: Incidence
+    signals: Float[Any, "species block column"]
+    variance: Float[Any, "species block"]
+    start_effect: Float[Any, "sample block column"]
+    residues: Float[Any, " species"]
+    """Each species' part in the residues that are accounted for, at a factor of 1."""
+    walls: Walls
+    prior: PriorDensity
+    fixed: Float[Any, " product"]
+    """Log factors; NaN for a product that is not fixed."""
+    unit_spread: Float[Any, ""]
+    """Not 0 only where given factors, and no substrate signal, set the unit."""
+    gauge: Float[Any, " product"] | None
+    """With no substrate and no given factor, the weights of the mean factor that is reported as 1."""
+    fragments: Fragments | None
+
+    @property
+    def dim(self) -> int:
+        return len(self.residues) + len(self.start_effect) + (self.fragments is not None)
+
+    @property
+    def nuisance(self) -> tuple[str, ...]:
+        return ("unit",) * bool(self.unit_spread) + ("undetected",) * (self.fragments is not None)
+
+    def logdensity(self, position: Float[Array, " dim"]) -> Float[Array, ""]:
+        free, standard = jnp.split(position, [len(self.fixed)])
+        known = ~jnp.isnan(self.fixed)
+        correction, total = self.walls.confine(free)
+        log_factors = jnp.where(known, self.fixed, free + correction)
+        # A fixed product keeps its coordinate, as a standard normal that nothing reads.
+        total += self.prior.logdensity(log_factors) - (jnp.sum(standard**2) + jnp.sum(known * free**2)) / 2
+        scale = self._scales(log_factors, standard)
+        total -= (jnp.log(scale @ self.residues) / _TOTAL_SPREAD) ** 2 / 2
+        total -= self.misfit(scale, standard[: len(self.start_effect)]) / 2
+        if self.fragments is not None:
+            narrow, wide = site_normal.log_volume(self.sites, scale[None] ** 2 * self.fragments.reference)
+            total += self.fragments.weight * (wide - narrow) / 2
+        return total
+
+    def misfit(self, scale: Float[Array, " species"], start: Float[Array, " sample"]) -> Float[Array, ""]:
+        amounts = scale[:, None, None] * self.signals
+        amounts = amounts.at[0].add(jnp.tensordot(start, self.start_effect, 1))
+        return site_normal.misfit(self.sites, amounts, scale[:, None] ** 2 * self.variance)
+
+    def values(self, positions: Float[np.ndarray, "draw dim"], rng: np.random.Generator) -> np.ndarray:
+        """Every product's factor, then the `nuisance` parameters."""
+        free, standard = np.split(positions, [len(self.fixed)], axis=1)
+        log_factors = np.where(np.isnan(self.fixed), self.walls.inside(free), self.fixed)
+        factors, scale = np.exp(log_factors), self._scales(log_factors, standard)
+        if self.gauge is not None:
+            factors /= (factors @ self.gauge)[:, None]
+        unit = np.exp(self.unit_spread * standard[:, len(self.start_effect)])
+        hidden = slice(len(self.fixed) + 1, None)
+        undetected = scale[:, hidden] @ self.residues[hidden] / (scale @ self.residues)
+        extra = {"unit": unit, "undetected": undetected}
+        return np.column_stack([factors, *(extra[name] for name in self.nuisance)])
+
+    def guess(self, prior: Prior) -> Float[np.ndarray, " dim"]:
+        """A position that closes the overall balance with the prior's centres."""
+        centre, count = prior.normal_guess()[0], len(self.fixed)
+        position = np.zeros(self.dim)
+        excess = np.log(np.exp(centre) @ self.residues[1 : count + 1])
+        if self.unit_spread:
+            position[count + len(self.start_effect)] = excess / self.unit_spread
+        elif prior.density.pooling is None and not prior.anchored:
+            centre = centre - excess
+        position[:count] = np.where(prior.free, centre.clip(self.walls.lower, self.walls.upper), 0)
+        return position
+
+    def _scales(self, log_factors: Any, standard: Any) -> Any:
+        xp, samples = standard.__array_namespace__(), len(self.start_effect)
+        unit = self.unit_spread * standard[..., samples : samples + 1]
+        logs = [xp.zeros_like(unit), log_factors - unit]
+        if self.fragments is not None:
+            level, deviations = standard[..., samples + 1 : samples + 2], standard[..., samples + 2 :]
+            logs.append(self.fragments.log_level + _LEVEL_SPREAD * level + _FRAGMENT_SPREAD * deviations)
+        return xp.exp(xp.concat(logs, axis=-1))
+
+
+def propagated_target(
+    digest: Digest, data: Trajectories, prior: Prior, settings: ModelSettings
+) -> PropagatedTarget:
+    runs = segments(digest, settings.positions)
+    lengths = np.array([len(sequence) for sequence in digest.sequences])
+    hidden = undetected_fragments(runs, lengths.min())[: None if settings.undetected else 0]
+    coverage = np.vstack([-np.ones(len(runs.lengths)), runs.coverage, hidden])
+
+    lost = max(abs(data.lost.mean()), 1e-6)
+    profile = lost * _typical_profile(data.gained, lengths)
+    signals = np.vstack([data.lost, data.gained, np.tile(profile, (len(hidden), 1))])
+    unseen = np.tile((_FRAGMENT_VARIATION * profile) ** 2, (len(hidden), 1))
+    variance = np.vstack([data.lost_variance, data.variance, unseen])
+    residues = (
+        np.r_[0, (coverage @ runs.lengths * signals.mean(axis=1).clip(0))[1:]] / runs.lengths.sum() / lost
+    )
+
+    fragments = None
+    if len(hidden):
+        narrow = np.mean(variance / profile**2, axis=1)
+        wide = np.maximum(_FRAGMENT_VARIATION**2 * np.mean((signals / profile) ** 2, axis=1), narrow)
+        rare = hidden @ runs.lengths <= 2
+        fragments = Fragments(
+            _LEVEL - _RARITY_OF_ONE_OR_TWO_RESIDUES * rare,
+            np.array([narrow, wide]),
+            np.float64(_VOLUME_WEIGHT * data.freedom),
+        )
+
+    blocks = _blocks(data.times, len(runs.lengths))
+    present, rescale = blocks >= 0, _column_weights(variance, residues)
+    start_effect = (data.sample == np.arange(len(data.samples))[:, None]) * data.start_error[:, None]
+    low, high = [
+        np.where(prior.free, np.log(bound), far) for bound, far in ((prior.lower, -50), (prior.upper, 50))
+    ]
+    products = residues[1 : len(lengths) + 1]
+    unanchored = digest.substrate_source == "inferred" and not prior.anchored
+    return PropagatedTarget(
+        sites=incidence(coverage, _RIDGE),
+        signals=(signals * rescale)[:, blocks] * present,
+        variance=((variance * rescale**2)[:, blocks] * present).sum(axis=2) / present.sum(axis=1),
+        start_effect=(start_effect * rescale)[:, blocks] * present,
+        residues=residues,
+        walls=Walls(low, high, np.minimum(_SOFTNESS, (high - low) / 4)),
+        prior=prior.density,
+        fixed=np.log(prior.fixed),
+        unit_spread=np.float64(_UNIT_SPREAD * (digest.substrate_source != "signal" and prior.anchored)),
+        gauge=products / products.sum() if unanchored else None,
+        fragments=fragments,
+    )
+
+
+def _typical_profile(gained: np.ndarray, lengths: np.ndarray) -> Float[np.ndarray, " column"]:
+    """The mean time course of the shortest third of the products, with a mean of 1."""
+    formed = gained.clip(0).sum(axis=1) > 0
+    short = gained[formed & (lengths <= np.quantile(lengths[formed], 1 / 3))].clip(0)
+    return np.maximum(np.mean(short / short.mean(axis=1, keepdims=True), axis=0), 0.01)
+
+
+def _blocks(times: np.ndarray, sites: int) -> Int[np.ndarray, "block column"]:
+    """The columns of each block, padded with -1."""
+    count = int(np.clip(_FACTORISATION_BUDGET // sites**3, min(_FEWEST_BLOCKS, len(times)), len(times)))
+    parts = np.array_split(np.argsort(times, kind="stable"), count)
+    return np.array([np.pad(part, (0, len(parts[0]) - len(part)), constant_values=-1) for part in parts])
+
+
+def _column_weights(variance: np.ndarray, residues: np.ndarray) -> Float[np.ndarray, " column"]:
+    """Evens out the noise of columns that share a covariance. A column alone in its block is unaffected."""
+    total = variance[1:].mean(axis=1, keepdims=True)
+    shares = np.sqrt(residues[1:])[:, None] * (total > 0)
+    return (np.sum(shares * variance[1:] / total.clip(1e-300), axis=0) / shares.sum()).clip(1e-6) ** -0.5
