@@ -1,0 +1,3 @@
+from qpub_jax.cli import main
+
+main()

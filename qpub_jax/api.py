@@ -1,0 +1,50 @@
+"""The public functions. Each imports what it needs when it is called, so importing the package is quick."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from qpub_jax.result import Result
+
+    Input = str | Path | Sequence[str | Path] | Sequence[DataFrame] | DataFrame | Mapping[str, Any]
+
+Settings = Mapping[str, object]
+
+
+def run(
+    input: Input, out: str | Path | None = None, *, settings: Settings | None = None, progress: bool = False
+) -> Result:
+    """Infer conversion factors and amounts.
+
+    `input` is a YAML config, a folder, a table, a list of tables, a config as a mapping, a DataFrame, a list
+    of DataFrames that are replicates, or DataFrames by name, such as `{"wild_rep1": ...}`. `settings` takes
+    dotted config keys, such as `{"stop.ess": 1000}`. With `out`, a new or empty folder, every output is
+    written there and the run can be resumed.
+    """
+    started = time.monotonic()
+    from qpub_jax.job import open_job
+    from qpub_jax.runs.run import start_run
+
+    return start_run(open_job(input, settings), None if out is None else Path(out), progress, started)
+
+
+def resume(folder: str | Path, *, settings: Settings | None = None, progress: bool = False) -> Result:
+    """Continue a stopped run, or extend a finished one with stricter `stop` settings."""
+    started = time.monotonic()
+    from qpub_jax.runs.run import resume_run
+
+    return resume_run(Path(folder), settings, progress, started)
+
+
+def report(folder: str | Path, *, settings: Settings | None = None) -> Result:
+    """Write the tables and the report from the draws saved so far. The run may still be going."""
+    started = time.monotonic()
+    from qpub_jax.runs.run import report_run
+
+    return report_run(Path(folder), settings, started)

@@ -1,0 +1,2 @@
+# The digest of `qpub demo`: the simulator's defaults.
+simulate: {}

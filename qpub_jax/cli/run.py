@@ -1,0 +1,86 @@
+"""`qpub run`, `resume`, `report` and `demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qpub_jax import api
+from qpub_jax.cli import common
+from qpub_jax.cli.common import Assignments, Input, Seed
+from qpub_jax.cli.r_flags import r_output_folder
+from qpub_jax.result import Result
+from qpub_jax.signals import catching_signals
+
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new or empty folder for the results.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")]
+_ROWS_SHOWN = 30
+
+
+def run(source: Input, out: Out = None, seed: Seed = None, assignments: Assignments = None) -> None:
+    """Infer conversion factors and amounts. R QPuB's -infol, -outfol, -titr and -tim work too."""
+    with catching_signals():
+        settings = common.overrides(assignments, seed=seed)
+        common.use_compilation_cache()
+        _present(api.run(source, out or _default_folder(source), settings=settings, progress=True))
+
+
+def resume(folder: Folder, assignments: Assignments = None) -> None:
+    """Continue a stopped run, or extend a finished one."""
+    with catching_signals():
+        common.use_compilation_cache()
+        _present(api.resume(folder, settings=common.overrides(assignments), progress=True))
+
+
+def report(folder: Folder, assignments: Assignments = None) -> None:
+    """Write the tables and the report from the draws saved so far."""
+    _present(api.report(folder, settings=common.overrides(assignments)))
+
+
+def demo(out: Out = None) -> None:
+    """Run a simulated digest, and score the result against its truth."""
+    run(Path(__file__).with_name("demo.yaml"), out or common.numbered(Path("qpub-demo")))
+
+
+def _default_folder(source: Path) -> Path:
+    from qpub_jax.config.r_folder import find_file
+
+    if source.is_dir() and find_file(source, "input.txt"):
+        return r_output_folder(source)
+    path = source.resolve()
+    return common.numbered(Path("qpub-out") / ((path.parent if path.name == "data" else path).stem or "run"))
+
+
+def _present(result: Result) -> None:
+    summary, factors = result.summary, result.factors
+    common.say_notes(summary["notes"])
+    largest = result.amounts.groupby("sequence")["median"].mean().nlargest(_ROWS_SHOWN).index
+    shown = factors.loc[factors["sequence"].isin(largest), ["sequence", "median", "q05", "q95", "status"]]
+    lines = [shown.to_string(index=False, float_format="{:.4g}".format)]
+    if len(shown) < len(factors):
+        lines.append(f"These are the {len(shown)} most abundant of {len(factors)} products.")
+    lines += [
+        "",
+        f"{'Converged' if result.converged else 'NOT converged'} after {summary['seconds']['inference']:.1f} s "
+        f"with {summary['sampler']} on {summary['device']}: largest R-hat {summary['max_rhat']:.3f}, "
+        f"smallest ESS {summary['min_ess']:.0f}.",
+        "Status of the factors: "
+        + ", ".join(f"{n} {status}" for status, n in summary["statuses"].items())
+        + ".",
+        f"Amounts are {'in ' if summary['absolute'] else ''}{summary['unit']}.",
+    ]
+    if scores := summary["scores"]:
+        lines.append(
+            f"Against the simulated truth: {100 * scores['amount_error']:.3g} % of the product pool is "
+            f"misassigned, and {scores['coverage']:.0%} of the 90 % intervals hold the true factor."
+        )
+    if unseen := summary["left_out_check"]:
+        lines.append(
+            f"The balance of the data left out is typically off by {unseen['typical_imbalance']:.0%}, against "
+            f"{summary['balance_check']['typical_imbalance']:.0%} in the data fitted."
+        )
+    print(common.printable("\n".join([*lines, f"Results are in {result.folder}"])))
+    for warning in summary["warnings"]:
+        common.say(f"Warning: {warning}")
+    if not result.converged:
+        raise typer.Exit(common.NOT_CONVERGED)

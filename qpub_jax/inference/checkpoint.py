@@ -1,0 +1,164 @@
+"""A run on disk: one file for what never changes, and a chain of immutable segments. See docs/clusters.md.
+
+Each file is built in memory, renamed into place, and carries its checksum in its name.
+"""
+
+import io
+import re
+import time
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+import pandas as pd
+from qpub_kernels.adaptive_metropolis import AmInfo, AmParameters, AmState
+from qpub_kernels.dream import DreamInfo, DreamParameters, DreamState
+from qpub_kernels.nuts import NutsInfo, NutsParameters, NutsState
+from qpub_kernels.whitening import Frame
+
+from qpub_jax.config.load import dump_config, load_config
+from qpub_jax.config.yaml_text import parse_yaml
+from qpub_jax.digest.data import Digest, Kinetic, Origin, Product, Titration
+from qpub_jax.errors import InputError
+from qpub_jax.inference.draws import Draws
+from qpub_jax.inference.plan import Plan
+from qpub_jax.inference.samplers import Population
+from qpub_jax.inference.sampling import Progress, Sampling
+from qpub_jax.job import Job
+from qpub_jax.model.linear import LinearTarget, Reduced
+from qpub_jax.model.prior import Earlier, Measured, Pooling, PriorDensity
+from qpub_jax.model.problem import Target
+from qpub_jax.model.propagated import Fragments, PropagatedTarget
+from qpub_jax.model.sites import Incidence
+from qpub_jax.model.steps import Steps
+from qpub_jax.model.walls import Walls
+from qpub_jax.notes import Note
+from qpub_jax.storage.atomic import write_bytes
+from qpub_jax.storage.records import read_record, require_format, write_record
+
+FORMAT, FORMAT_VERSION = "qpub-jax checkpoint", 1
+# The names and fields of these types are part of the format.
+_TYPES = (
+    *(Digest, Kinetic, Origin, Product, Titration, Note, Earlier),
+    *(LinearTarget, Reduced, Steps, PropagatedTarget, Fragments, Incidence, Walls),
+    *(PriorDensity, Pooling, Measured, Plan, Progress, Population, Frame),
+    *(
+        AmInfo,
+        AmParameters,
+        AmState,
+        DreamInfo,
+        DreamParameters,
+        DreamState,
+        NutsInfo,
+        NutsParameters,
+        NutsState,
+    ),
+)
+_NAME = re.compile(r"segment-(\d{6})-([0-9a-f]{8})\.h5")
+_SOONEST, _LATEST, _SHARE_OF_RUN = 1.0, 120.0, 0.1
+_PENDING_BYTES = 64e6
+
+
+class Saved(NamedTuple):
+    job: Job
+    target: Target
+    plan: Plan
+    progress: Progress
+    draws: Draws
+    unusable: list[Path]
+    """A damaged segment and all after it."""
+
+
+class Checkpoint:
+    """Segment 0 holds the job, the model and the first state. Each later one holds draws and a state."""
+
+    def __init__(self, run_folder: Path) -> None:
+        self.folder = run_folder / "checkpoint"
+        self._saved_at = time.monotonic()
+
+    def exists(self) -> bool:
+        return bool(self._segments())
+
+    def create(self, job: Job, run: Sampling) -> None:
+        record = {
+            "config": dump_config(job.config),
+            "digest": job.digest,
+            "notes": job.notes,
+            "earlier": job.earlier,
+            "truth": None if job.truth is None else job.truth.to_dict("list"),
+            "target": run.target,
+            "plan": run.plan,
+            "progress": run.progress,
+        }
+        self._write(0, lambda file: write_record(file, record))
+
+    def save_if_due(self, run: Sampling) -> None:
+        interval = np.clip(_SHARE_OF_RUN * run.progress.seconds, _SOONEST, _LATEST)
+        crowded = sum(chunk.nbytes for chunk in run.draws.pending) > _PENDING_BYTES
+        if crowded or time.monotonic() - self._saved_at > interval:
+            self.save(run)
+
+    def save(self, run: Sampling) -> None:
+        draws = run.draws
+        if not draws.pending:
+            return
+
+        def fill(file: h5py.File) -> None:
+            write_record(file, {"progress": run.progress})
+            file["draws"] = np.stack(draws.pending).transpose(0, 3, 1, 2)
+
+        draws.files.append((self._write(len(draws.files) + 1, fill), len(draws.pending)))
+        draws.pending, self._saved_at = [], time.monotonic()
+
+    def load(self) -> Saved:
+        segments = self._segments()
+        intact = next(
+            (
+                k
+                for k, (number, checksum, path) in enumerate(segments)
+                if (number, checksum) != (k, _checksum(path))
+            ),
+            len(segments),
+        )
+        if not intact:
+            raise InputError(
+                f"{self.folder} has no intact first segment, so the run is lost. Start a new one."
+            )
+        paths = [path for *_, path in segments]
+        first, draws = self._read(paths[0]), Draws()
+        for path in paths[1:intact]:
+            with h5py.File(path, "r", locking=False) as file:
+                count, parameters, *per_parameter = file["draws"].shape
+            draws.files.append((path, count))
+            draws.shape = (*per_parameter, parameters)
+        config, _ = load_config(parse_yaml(first["config"], str(paths[0])))
+        truth = None if first["truth"] is None else pd.DataFrame(first["truth"])
+        job = Job(config, first["digest"], first["notes"], first["earlier"], truth)
+        progress = (first if intact == 1 else self._read(paths[intact - 1]))["progress"]
+        return Saved(job, first["target"], first["plan"], progress, draws, paths[intact:])
+
+    def _segments(self) -> list[tuple[int, str, Path]]:
+        names = ((_NAME.fullmatch(path.name), path) for path in self.folder.glob("segment-*.h5"))
+        return sorted((int(match[1]), match[2], path) for match, path in names if match)
+
+    def _write(self, number: int, fill: Callable[[h5py.File], None]) -> Path:
+        buffer = io.BytesIO()
+        with h5py.File(buffer, "w") as file:
+            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
+            fill(file)
+        content = buffer.getvalue()
+        path = self.folder / f"segment-{number:06}-{zlib.crc32(content):08x}.h5"
+        write_bytes(path, content)
+        return path
+
+    def _read(self, path: Path) -> dict[str, Any]:
+        with h5py.File(path, "r", locking=False) as file:
+            require_format(file, FORMAT, FORMAT_VERSION)
+            return read_record(file, _TYPES)
+
+
+def _checksum(path: Path) -> str:
+    return f"{zlib.crc32(path.read_bytes()):08x}"

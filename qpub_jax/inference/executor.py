@@ -1,0 +1,145 @@
+"""Runs chunks of steps on the devices: a compiled program for each shape, a thread or device for each group."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+from qpub_kernels.chunk import Trace, run_chunk
+
+from qpub_jax.inference.devices import cores
+from qpub_jax.inference.plan import Plan
+from qpub_jax.inference.samplers import Population, Sampler, kernel_for
+from qpub_jax.model.problem import Target
+
+_POLL_SECONDS = 0.05
+
+
+class Request(NamedTuple):
+    target: Target
+    population: Population
+    keys: np.ndarray
+    """The data of one random key for each group."""
+
+
+class Outcome(NamedTuple):
+    state: Any
+    info: Any
+    trace: Trace
+    """Its axes are chain and draw."""
+
+
+def signature(plan: Plan, request: Request) -> tuple[Any, ...]:
+    """Requests with equal signatures can run as one batch, and under one compilation."""
+    leaves, structure = jax.tree.flatten(request)
+    return plan, structure, tuple(map(np.shape, leaves))
+
+
+def cast(tree: Any, dtype: str) -> Any:
+    """Also fixes the memory order, on which the rounding of a matrix product depends."""
+    return jax.tree.map(
+        lambda leaf: np.asarray(leaf, dtype if np.result_type(leaf).kind == "f" else None, order="C"), tree
+    )
+
+
+class Executor:
+    """With a `width` above 1, that many runs advance together under `vmap`."""
+
+    def __init__(self, plan: Plan, sampler: Sampler, devices: Sequence[Any], width: int = 1) -> None:
+        sharded = len(devices) > 1 and plan.groups % len(devices) == 0
+        self._devices = tuple(devices if sharded else devices[:1])
+        self._plan, self._width, self._info = plan, width, sampler.no_info()
+        self.program = _program(plan, self._devices, width > 1)
+        self._compiled: Callable[..., Any] | None = None
+        self._threads = ThreadPoolExecutor(min(plan.groups, cores()))
+
+    def advance(self, requests: Sequence[Request], abandon: Callable[[], bool]) -> list[Outcome] | None:
+        """`None` if `abandon` came true first. A chunk depends only on its request, so nothing is lost."""
+        calls = self.arguments(requests)
+        compiling = self._threads.submit(self._compile, calls[0])
+        futures = [self._threads.submit(self._call, compiling, arguments) for arguments in calls]
+        while wait(futures, _POLL_SECONDS).not_done:
+            if abandon():
+                return None
+        parts = [future.result() for future in futures]
+        whole = parts[0] if len(self._devices) > 1 else _stack(parts)
+        if self._width == 1:
+            return [_outcome(*whole)]
+        return [_outcome(*_pick(whole, (slice(None), run))) for run in range(len(requests))]
+
+    def arguments(self, requests: Sequence[Request]) -> list[tuple[Any, ...]]:
+        """Of each call to `program`: what all groups share, and what is a group's own."""
+        runs = [
+            (
+                (target, population.frame, population.parameters, self._info, np.int32(population.thin)),
+                (population.state, keys),
+            )
+            for target, population, keys in requests
+        ]
+        shared, own = runs[0]
+        if self._width > 1:
+            runs += runs[:1] * (self._width - len(runs))
+            shared, own = _stack([run[0] for run in runs]), _stack([run[1] for run in runs], axis=1)
+        shared, own = cast((shared, own), self._plan.dtype)
+        if len(self._devices) > 1:
+            return [(shared, own)]
+        return [(shared, _pick(own, group)) for group in range(self._plan.groups)]
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+    def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        if self._compiled is None:
+            with jax.enable_x64(self._plan.dtype == "float64"), jax.default_device(self._devices[0]):
+                self._compiled = self.program.lower(*arguments).compile()
+        return self._compiled
+
+    def _call(self, compiling: Any, arguments: tuple[Any, ...]) -> Any:
+        with jax.enable_x64(self._plan.dtype == "float64"), jax.default_device(self._devices[0]):
+            return jax.device_get(compiling.result()(*arguments))
+
+
+@lru_cache(maxsize=16)
+def _program(plan: Plan, devices: tuple[Any, ...], batched: bool) -> Any:
+    advance: Callable[..., Any] = partial(_advance_group, kernel_for(plan), plan.draws)
+    if batched:
+        advance = jax.vmap(advance)
+    if len(devices) > 1:
+        groups = PartitionSpec("group")
+        advance = jax.shard_map(
+            jax.vmap(advance, (None, 0)),
+            mesh=Mesh(np.array(devices), ("group",)),
+            in_specs=(PartitionSpec(), groups),
+            out_specs=groups,
+            check_vma=False,
+        )
+    return jax.jit(advance)
+
+
+def _advance_group(kernel: Callable[..., Any], draws: int, shared: Any, own: Any) -> Any:
+    (target, frame, parameters, info, thin), (state, key) = shared, own
+
+    def logdensity(position: jax.Array) -> jax.Array:
+        return target.logdensity(frame.unwhiten(position))
+
+    key = jax.random.wrap_key_data(key, impl="threefry2x32")
+    return run_chunk(kernel, key, state, logdensity, parameters, info, draws, thin)
+
+
+def _outcome(state: Any, info: Any, trace: Trace) -> Outcome:
+    def by_chain(field: np.ndarray) -> np.ndarray:
+        return np.concatenate(field.swapaxes(1, 2))
+
+    state, info, trace = cast((state, info, trace), "float64")
+    return Outcome(state, jax.tree.map(lambda field: field.sum(axis=0), info), jax.tree.map(by_chain, trace))
+
+
+def _stack(trees: Sequence[Any], axis: int = 0) -> Any:
+    return jax.tree.map(lambda *leaves: np.stack(leaves, axis), *trees)
+
+
+def _pick(tree: Any, index: Any) -> Any:
+    return jax.tree.map(lambda leaf: leaf[index], tree)

@@ -1,0 +1,89 @@
+"""The sampler and the population that suit a target and a device."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from qpub_jax.config.inference import SamplerSettings
+from qpub_jax.errors import InputError
+from qpub_jax.inference.devices import memory_of
+from qpub_jax.model.linear import LinearTarget
+from qpub_jax.model.problem import Target
+
+# Where NUTS overtakes DREAM on the linear models: see docs/benchmarks.md.
+DREAM_DIMENSIONS = 64
+_CPU_CHAINS = {"dream": 32, "am": 16, "nuts": 4}
+_GPU_CHAINS = {"dream": 1024, "am": 256, "nuts": 32}
+_COSTLY_CHAINS = 8
+_THINNING_BUDGET = 3e9
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Chains move in groups. A group has its own random stream, and runs on one thread or device."""
+
+    sampler: str
+    groups: int
+    group_size: int
+    draws: int
+    """Saved per chain in one chunk."""
+    largest_thin: int
+    dtype: str
+    tries: int
+    max_depth: int
+
+    @property
+    def chains(self) -> int:
+        return self.groups * self.group_size
+
+
+def make_plan(target: Target, settings: SamplerSettings, devices: list[Any]) -> Plan:
+    linear = isinstance(target, LinearTarget)
+    name: str = settings.name
+    if name == "auto":
+        # Gradients are no help against the hard walls of a null space.
+        walled = isinstance(target, LinearTarget) and target.pinned is not None
+        name = "dream" if walled or (linear and target.dim <= DREAM_DIMENSIONS) else "nuts"
+    if name == "am" and target.dim > 1000:
+        raise InputError(
+            f"The am sampler factorises a matrix of {target.dim} rows at every step. Use sampler.name=nuts."
+        )
+    size = sum(np.size(leaf) for leaf in jax.tree.leaves(target))
+    on_cpu = devices[0].platform == "cpu"
+    chains = settings.chains or len(devices) * _default_chains(name, target, size, devices[0])
+    if len(devices) > 1:
+        if chains % len(devices):
+            raise InputError(f"sampler.chains ({chains}) must be a multiple of the {len(devices)} devices.")
+        groups = len(devices)
+    elif on_cpu and name == "nuts":
+        groups = chains
+    else:
+        groups = 2 if on_cpu and chains % 2 == 0 else 1
+    archive = int(np.clip(10 * target.dim, 1024, 4096))
+    draws = 64 if name == "nuts" else max(32, 2 * -(-archive // (2 * chains)))
+    largest_thin = int(np.clip(_THINNING_BUDGET / (size * draws * chains), 32, 4096))
+    return Plan(
+        name,
+        groups,
+        chains // groups,
+        draws,
+        largest_thin,
+        settings.precision,
+        settings.dream.tries if name == "dream" else 1,
+        settings.nuts.max_depth if name == "nuts" else 0,
+    )
+
+
+def _default_chains(name: str, target: Target, size: int, device: Any) -> int:
+    """R-hat needs a long run from every chain, so a CPU gets many chains only where a step is cheap."""
+    if device.platform == "cpu":
+        cheap = isinstance(target, LinearTarget) and target.dim <= DREAM_DIMENSIONS
+        return _CPU_CHAINS[name] if cheap else min(_CPU_CHAINS[name], _COSTLY_CHAINS)
+    matrices = (
+        0 if isinstance(target, LinearTarget) else target.variance.shape[1] * len(target.sites.diagonal) ** 2
+    )
+    bytes_per_chain = 8 * (4 * (size + matrices) + 256 * target.dim)
+    affordable = max(memory_of(device) / 2 / bytes_per_chain, 4)
+    return min(_GPU_CHAINS[name], 2 ** int(np.log2(affordable)))

@@ -1,0 +1,132 @@
+"""One run's progress from chunk to chunk: warm-up, then draws until the stopping rule is met.
+
+Nothing here depends on the clock, so a run that is stopped and resumed gives the same draws.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax
+import numpy as np
+
+from qpub_jax.config.inference import SamplerSettings, StopSettings
+from qpub_jax.errors import InputError
+from qpub_jax.inference.draws import Draws
+from qpub_jax.inference.executor import Outcome, Request, cast
+from qpub_jax.inference.mode import Start, evaluate, find_start
+from qpub_jax.inference.plan import Plan, make_plan
+from qpub_jax.inference.samplers import Population, sampler_for
+from qpub_jax.inference.stopping import Verdict, judge, next_check
+from qpub_jax.model.problem import Problem, Target
+
+_START, _KEYS, _VALUES = range(3)
+_FLOAT32_TOLERANCE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    population: Population
+    info: Any
+    """The kernel's counts, summed over the kept chunks."""
+    chunks: int = 0
+    first_kept: int = 0
+    """During the warm-up its latest chunk, so that a stopped run has something to show."""
+    warm_up_chunks: int = 0
+    steps: int = 0
+    """Per chain, in the kept chunks."""
+    next_check: int = 1
+    seconds: float = 0.0
+    device: str = ""
+
+
+class Sampling:
+    def __init__(
+        self,
+        target: Target,
+        plan: Plan,
+        settings: SamplerSettings,
+        stop: StopSettings,
+        seed: int,
+        sampled: np.ndarray,
+        progress: Progress,
+        draws: Draws,
+    ) -> None:
+        self.target, self.plan, self.stop, self.seed = cast(target, "float64"), plan, stop, seed
+        self.sampler = sampler_for(plan, settings)
+        self.sampled = np.r_[sampled, np.ones(len(target.nuisance), bool)]
+        self.progress, self.draws = progress, draws
+        draws.first = progress.first_kept
+        self.latest: Verdict | None = None
+        self._judged = -1
+
+    @classmethod
+    def begin(
+        cls, problem: Problem, settings: SamplerSettings, stop: StopSettings, seed: int, devices: list[Any]
+    ) -> "Sampling":
+        target, rng = problem.target, np.random.default_rng([seed, _START])
+        plan = make_plan(target, settings, devices)
+        sampler = sampler_for(plan, settings)
+        with jax.default_device(devices[0]):
+            start = find_start(problem, plan.chains, rng)
+            if plan.dtype == "float32":
+                _require_float32_accuracy(problem, start)
+            progress = Progress(sampler.begin(target, start, rng), sampler.no_info())
+        return cls(target, plan, settings, stop, seed, problem.prior.free, progress, Draws())
+
+    @property
+    def kept(self) -> int:
+        """Chunks after the warm-up."""
+        return self.progress.chunks - self.progress.warm_up_chunks
+
+    def request(self) -> Request:
+        entropy = np.random.SeedSequence([self.seed, _KEYS, self.progress.chunks])
+        keys = entropy.generate_state(2 * self.plan.groups).reshape(-1, 2)
+        return Request(self.target, self.progress.population, keys)
+
+    def absorb(self, outcome: Outcome) -> None:
+        old = self.progress
+        frame, parameters = cast((old.population.frame, old.population.parameters), "float64")
+        population = old.population._replace(frame=frame, state=outcome.state, parameters=parameters)
+        positions = population.frame.unwhiten(np.concatenate(np.asarray(outcome.trace.position)))
+        values = self.target.values(positions, np.random.default_rng([self.seed, _VALUES, old.chunks]))
+        self.draws.append(values.reshape(self.plan.chains, self.plan.draws, -1))
+
+        new = replace(old, population=population, chunks=old.chunks + 1)
+        steps = self.plan.draws * population.thin
+        if population.warm and self.kept:
+            new = replace(new, info=jax.tree.map(np.add, old.info, outcome.info), steps=old.steps + steps)
+        else:
+            new = replace(new, info=outcome.info, steps=steps, first_kept=old.chunks)
+        if not population.warm:
+            tuned = self.sampler.adapt(population, outcome.trace, outcome.info, new.chunks)
+            new = replace(new, population=tuned, warm_up_chunks=new.chunks)
+        self.progress, self.draws.first = new, new.first_kept
+
+    def finished(self) -> bool:
+        """Applies the stopping rule, if a check is due."""
+        if self.stop.max_draws and self.kept * self.plan.draws >= self.stop.max_draws:
+            return True
+        if self.kept < self.progress.next_check:
+            return False
+        verdict = self.verdict()
+        if not verdict.converged:
+            self.progress = replace(self.progress, next_check=next_check(self.kept, verdict))
+        return verdict.converged
+
+    def verdict(self) -> Verdict:
+        if self.latest is None or self._judged != self.progress.chunks:
+            self.latest = judge(self.draws, self.sampled, self.stop, warm=self.kept > 0)
+            self._judged = self.progress.chunks
+        return self.latest
+
+
+def _require_float32_accuracy(problem: Problem, start: Start) -> None:
+    """Differences of the log density near the centre must survive the rounding."""
+    points = start.frame.unwhiten(np.random.default_rng(0).standard_normal((16, problem.target.dim)) / 2)
+    exact, rounded = (evaluate(*cast((problem.target, points), dtype))[0] for dtype in ("float64", "float32"))
+    error = np.std(exact - rounded)
+    if (problem.linear and problem.centre.exact) or not error < _FLOAT32_TOLERANCE:
+        cause = (
+            f"its log density is off by {error:.2g}" if error >= _FLOAT32_TOLERANCE else "it is too narrow"
+        )
+        raise InputError(f"float32 cannot resolve this posterior: {cause}. Use sampler.precision=float64.")

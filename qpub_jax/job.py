@@ -1,0 +1,86 @@
+"""A config with its data read: everything that a check or a run starts from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from qpub_jax.config.load import Source, load_config, with_overrides
+from qpub_jax.config.schema import Config
+from qpub_jax.digest.data import Digest
+from qpub_jax.digest.holdout import split
+from qpub_jax.errors import InputError
+from qpub_jax.model.prior import Earlier
+from qpub_jax.model.problem import Problem
+from qpub_jax.notes import Note
+from qpub_jax.readers import product_settings, read_digest
+from qpub_jax.storage.posterior import read_factors
+
+Frames = Mapping[str, pd.DataFrame]
+_EARLIER_DRAWS = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    config: Config
+    digest: Digest
+    """All that was read. `problem.digest` is the part that is fitted."""
+    notes: tuple[Note, ...] = ()
+    earlier: Earlier | None = None
+    truth: pd.DataFrame | None = None
+
+    @cached_property
+    def _parts(self) -> tuple[Digest, Digest | None]:
+        return split(self.digest, self.config.model.leave_out_time, self.config.model.leave_out_replicate)
+
+    @property
+    def left_out(self) -> Digest | None:
+        return self._parts[1]
+
+    @cached_property
+    def problem(self) -> Problem:
+        return Problem(
+            self._parts[0], self.config.model, product_settings(self.config, self.digest), self.earlier
+        )
+
+
+def open_job(
+    source: Source | pd.DataFrame | Sequence[pd.DataFrame], settings: Mapping[str, object] | None = None
+) -> Job:
+    frames: Frames | None = None
+    if isinstance(source, pd.DataFrame):
+        frames = {"data": source}
+    elif isinstance(source, Mapping) and any(isinstance(value, pd.DataFrame) for value in source.values()):
+        frames = source
+    elif isinstance(source, list | tuple) and any(isinstance(value, pd.DataFrame) for value in source):
+        frames = {f"data_rep{number}": frame for number, frame in enumerate(source, 1)}
+    config, notes = load_config(None if frames else source, settings)  # type: ignore[arg-type]
+    return read_job(config, notes, frames)
+
+
+def read_job(config: Config, notes: tuple[Note, ...] = (), frames: Frames | None = None) -> Job:
+    truth = None
+    if config.simulate is None:
+        digest = read_digest(config, frames)
+    elif config.input is not None or frames is not None:
+        raise InputError("The config has both `input` and `simulate`. Keep one.")
+    else:
+        from qpub_jax.simulate.simulation import simulate
+
+        simulation = simulate(config.simulate)
+        digest, truth = simulation.digest, simulation.truth
+        if config.substrate.loaded is None:
+            config = with_overrides(
+                config, {"substrate.loaded": config.simulate.loaded, "substrate.unit": "pmol"}
+            )
+    earlier = _earlier(config.model.prior_run) if config.model.prior_run else None
+    return Job(config, digest, notes + digest.notes, earlier, truth)
+
+
+def _earlier(folder: Path) -> Earlier:
+    sequences, factors, converged = read_factors(folder / "posterior.h5", _EARLIER_DRAWS)
+    if not converged:
+        raise InputError(f"model.prior_run: {folder} has not converged. Finish it with `qpub resume` first.")
+    return Earlier(sequences, factors)

@@ -1,0 +1,90 @@
+"""What the user should know before using a result, in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qpub_jax.digest.positions import uncovered_positions
+from qpub_jax.results.balance import Predictive
+from qpub_jax.results.calibration import calibration
+from qpub_jax.results.posterior import Posterior
+
+_TOO_MUCH_EXCESS, _TOO_MUCH_DEFICIT = 0.15, 0.3
+_POORLY_ACCOUNTED = 0.8
+_DIVERGENT = 0.05
+
+
+def warnings(posterior: Posterior, check: Predictive | None, accounted: dict[str, float] | None) -> list[str]:
+    return [*_convergence(posterior), *_model(posterior, check, accounted), *_amounts(posterior)]
+
+
+def _convergence(posterior: Posterior) -> Iterator[str]:
+    run, verdict = posterior.run, posterior.verdict
+    if not verdict.converged:
+        state = f"largest R-hat {verdict.max_rhat:.3g}, smallest ESS {verdict.min_ess:.0f}"
+        if verdict.multivariate:
+            state += ", multivariate ESS {:.0f} of {}".format(*verdict.multivariate)
+        other = "dream" if run.plan.sampler == "nuts" else "nuts"
+        yield (
+            f"The run has not converged ({state if run.kept else 'it is still warming up'}). Continue it with "
+            "`qpub resume`, raising stop.max_seconds or stop.max_draws if one of them ended it. If R-hat stays "
+            f"high, try sampler.name={other}, or titrate the peptides that `qpub check` names."
+        )
+    divergent = run.sampler.describe(run.progress.info, run.progress.steps).get("divergent", 0)
+    if run.kept and divergent > _DIVERGENT:
+        yield (
+            f"{divergent:.0%} of the trajectories diverged, so the tails may be missed. Run again with "
+            "sampler.nuts.acceptance=0.95 or sampler.name=dream."
+        )
+
+
+def _model(
+    posterior: Posterior, check: Predictive | None, accounted: dict[str, float] | None
+) -> Iterator[str]:
+    problem = posterior.problem
+    if problem.linear and not problem.noise_free:
+        yield (
+            f"The {problem.settings.likelihood} likelihood takes the signals as exact. With noise its factors "
+            "are biased and its intervals too narrow; model.likelihood=propagated allows for the noise."
+        )
+    if not problem.linear and problem.trajectories.noise.source == "an assumption":
+        yield "Too few signals to estimate their noise: 20 % is assumed. Add replicates or time points."
+    if check and check.excess > _TOO_MUCH_EXCESS and not problem.noise_free:
+        yield (
+            f"The balance cannot hold: at {check.excess:.0%} of the positions and times the products hold more "
+            "than the substrate lost. Look for a wrong sequence, a saturated signal or a wrong fixed factor."
+        )
+    measured = posterior.digest.substrate_source != "inferred"
+    if measured and accounted and accounted["median"] < _POORLY_ACCOUNTED:
+        yield (
+            f"The products account for about {accounted['median']:.0%} of the digested substrate. The rest is "
+            "taken to be undetected peptides, so the common scale of the factors is uncertain. Titrating one "
+            "abundant product would pin it."
+        )
+    elif check and check.deficit > _TOO_MUCH_DEFICIT and not problem.noise_free:
+        yield (
+            f"Mass is missing at {check.deficit:.0%} of the positions and times, by more than the noise "
+            "explains. Peptides there went undetected, or the balance does not hold."
+        )
+    if uncovered := uncovered_positions(posterior.digest):
+        runs = np.split(np.array(uncovered), np.flatnonzero(np.diff(uncovered) > 1) + 1)
+        listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+        yield f"No product covers the positions {listed}, so they are left out of the balance."
+
+
+def _amounts(posterior: Posterior) -> Iterator[str]:
+    scale = calibration(posterior.job)
+    if posterior.digest.substrate_source == "inferred":
+        yield (
+            "The intact substrate was not measured, so factors and amounts are relative: they compare products "
+            "with each other. For absolute amounts give substrate.remaining and substrate.loaded."
+        )
+    elif not scale.absolute:
+        yield "Amounts are relative to the starting substrate. For absolute amounts give substrate.loaded."
+    if scale.line and scale.line.bends:
+        yield "The titration bends, so the substrate's signal is not proportional to its amount throughout."
+    if scale.line and scale.loaded and scale.loaded > scale.line.largest_amount:
+        yield (
+            f"The loaded amount ({scale.loaded:g}) lies beyond the titration's largest "
+            f"({scale.line.largest_amount:g}), so the line is extrapolated."
+        )

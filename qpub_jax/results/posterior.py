@@ -1,0 +1,72 @@
+"""A run as far as it has come: what every table and figure is made from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float
+
+from qpub_jax.digest.data import Digest
+from qpub_jax.inference.sampling import Sampling
+from qpub_jax.inference.stopping import Verdict
+from qpub_jax.job import Job
+from qpub_jax.model.problem import Problem
+
+_SAMPLE = 2000
+QUANTILES = (0.5, 0.05, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    job: Job
+    run: Sampling
+
+    @property
+    def problem(self) -> Problem:
+        return self.job.problem
+
+    @property
+    def digest(self) -> Digest:
+        return self.problem.digest
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.run.verdict()
+
+    @property
+    def nuisance(self) -> tuple[str, ...]:
+        return self.run.target.nuisance
+
+    @cached_property
+    def trace(self) -> Float[np.ndarray, "chain draw parameter"]:
+        """About 2,000 of the kept draws: each product's factor, then the `nuisance` parameters."""
+        return self.run.draws.thinned(_SAMPLE)
+
+    @cached_property
+    def factors(self) -> Float[np.ndarray, "draw product"]:
+        """`trace`'s factors with the chains interleaved, so that any first few are a fair sample."""
+        return np.concatenate(self.trace.swapaxes(0, 1))[:, : len(self.digest.products)]
+
+    @cached_property
+    def unit(self) -> Float[np.ndarray, " draw"]:
+        """The substrate's own factor. It is 1 unless given factors set the unit."""
+        if "unit" not in self.nuisance:
+            return np.ones(len(self.factors))
+        return self.trace[..., len(self.digest.products) + self.nuisance.index("unit")].T.ravel()
+
+    def some_factors(self, most: int) -> Float[np.ndarray, "draw product"]:
+        """Evenly spaced draws, relative to the substrate's own factor."""
+        chosen = np.unique(np.linspace(0, len(self.factors) - 1, most).astype(int))
+        return self.factors[chosen] / self.unit[chosen, None]
+
+    @cached_property
+    def statistics(self) -> dict[str, Float[np.ndarray, " parameter"]]:
+        """Of all kept draws."""
+        parts = []
+        for block in self.run.draws.by_parameters():
+            flat = np.ascontiguousarray(block.reshape(-1, block.shape[2]).T)
+            median, low, high = np.quantile(flat, QUANTILES, axis=1)
+            # Taken about the median, a fixed factor's mean is exact and its sd is 0.
+            offsets = flat - median[:, None]
+            parts.append([median, median + offsets.mean(axis=1), offsets.std(axis=1, ddof=1), low, high])
+        return dict(zip(("median", "mean", "sd", "q05", "q95"), np.hstack(parts), strict=True))

@@ -1,0 +1,43 @@
+"""Makes a run's results, and writes its files."""
+
+import time
+from pathlib import Path
+
+from qpub_jax.result import Result
+from qpub_jax.results.amounts import amounts_table
+from qpub_jax.results.balance import balance_table
+from qpub_jax.results.factors import factors_table
+from qpub_jax.results.posterior import Posterior
+from qpub_jax.results.r_tables import write_r_tables
+from qpub_jax.results.summary import summarise
+from qpub_jax.storage.atomic import write_text
+from qpub_jax.storage.posterior import write_posterior
+from qpub_jax.storage.tables import format_json, write_csv
+
+
+def conclude(posterior: Posterior, folder: Path | None, started: float) -> Result:
+    """`started` is the `time.monotonic` from which the total time counts. `summary.json` is written last."""
+    factors = factors_table(posterior)
+    result = Result(factors, amounts_table(posterior), summarise(posterior, factors), folder)
+    if folder is not None:
+        _write_files(folder, posterior, result)
+    result.summary["seconds"]["total"] = time.monotonic() - started
+    if folder is not None:
+        write_text(folder / "summary.json", format_json(result.summary))
+    return result
+
+
+def _write_files(folder: Path, posterior: Posterior, result: Result) -> None:
+    write_csv(folder / "factors.csv", result.factors)
+    write_csv(folder / "amounts.csv", result.amounts)
+    write_csv(folder / "balance.csv", balance_table(posterior))
+    write_posterior(
+        folder / "posterior.h5",
+        posterior.run.draws.chunks(),
+        (result.summary["chains"], result.summary["draws"]),
+        posterior.digest.sequences,
+        posterior.nuisance,
+        result.converged,
+    )
+    if posterior.job.config.output.r_tables:
+        write_r_tables(folder, posterior, result.amounts)

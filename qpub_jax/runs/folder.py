@@ -1,0 +1,87 @@
+"""A run's folder: claiming it, and what may change when it is opened again."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from qpub_jax.config.load import load_config
+from qpub_jax.config.schema import Config
+from qpub_jax.digest.data import Digest
+from qpub_jax.errors import InputError, StorageError
+from qpub_jax.storage.atomic import PARTIAL
+from qpub_jax.storage.locks import locked
+
+CONFIG = "config.yaml"
+_ADJUSTABLE = ("stop.", "output.", "sampler.device")
+
+
+@contextmanager
+def claiming(folder: Path) -> Iterator[None]:
+    """Holds a new or empty folder for this process alone."""
+    require_unused(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise StorageError(f"Cannot create {folder}: {error.strerror}. Choose another folder.") from error
+    with writing(folder):
+        require_unused(folder)
+        yield
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    with locked(folder / ".run.lock"):
+        yield
+
+
+@contextmanager
+def concluding(folder: Path) -> Iterator[None]:
+    """Keeps a report on earlier draws from replacing the final results."""
+    with locked(folder / ".results.lock", wait=600):
+        yield
+
+
+def require_unused(folder: Path) -> None:
+    if folder.exists() and not (
+        folder.is_dir() and all(path.name.startswith((".run.", PARTIAL)) for path in folder.iterdir())
+    ):
+        raise InputError(
+            f"{folder} is not empty, and results are never overwritten. Choose another folder, or continue "
+            "the run in it with `qpub resume`."
+        )
+
+
+def saved_config(folder: Path, settings: Mapping[str, object] | None) -> Config:
+    if not (folder / CONFIG).is_file():
+        raise InputError(f"{folder} holds no run: it has no {CONFIG}. Start one with `qpub run`.")
+    return load_config(folder / CONFIG, settings)[0]
+
+
+def require_same_model(before: Config, after: Config) -> None:
+    old, new = (dict(_flattened(config.model_dump(mode="json"))) for config in (before, after))
+    changed = sorted(
+        key for key in old | new if old.get(key) != new.get(key) and not key.startswith(_ADJUSTABLE)
+    )
+    if changed:
+        raise InputError(
+            f"{changed[0]} was {old.get(changed[0])} and is now {new.get(changed[0])}. A run can continue only "
+            "with other stop or output settings, or on another device. Start a new run for this change."
+        )
+
+
+def require_same_input(digest: Digest) -> None:
+    """A file that is gone is no obstacle, since the checkpoint holds the data."""
+    for name, expected in digest.hashes.items():
+        path = Path(name)
+        if path.is_absolute() and path.is_file() and sha256(path.read_bytes()).hexdigest() != expected:
+            raise InputError(f"{path} has changed since this run began. Restore it, or start a new run.")
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

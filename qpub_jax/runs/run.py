@@ -1,0 +1,115 @@
+"""Starting, resuming and reporting on one run."""
+
+import time
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qpub_jax.config.load import dump_config
+from qpub_jax.config.schema import Config
+from qpub_jax.errors import InputError, Interrupted
+from qpub_jax.inference.checkpoint import Checkpoint, Saved
+from qpub_jax.inference.devices import choose_devices
+from qpub_jax.inference.loop import sample
+from qpub_jax.inference.sampling import Sampling
+from qpub_jax.job import Job, read_job
+from qpub_jax.notes import Note
+from qpub_jax.result import Result
+from qpub_jax.results.calibration import calibration
+from qpub_jax.results.posterior import Posterior
+from qpub_jax.results.write import conclude
+from qpub_jax.runs import folder as folders
+from qpub_jax.runs.progress import showing_progress
+from qpub_jax.signals import catching_signals
+from qpub_jax.storage.atomic import write_text
+
+
+def begin(job: Job, devices: list[Any]) -> Sampling:
+    """Everything before the first step. Whatever is wrong with the input shows here, not after the run."""
+    started, config = time.monotonic(), job.config
+    calibration(job)
+    run = Sampling.begin(job.problem, config.sampler, config.stop, config.seed, devices)
+    run.progress = replace(run.progress, seconds=time.monotonic() - started)
+    return run
+
+
+def start_run(job: Job, folder: Path | None, progress: bool, started: float) -> Result:
+    """`started` is the `time.monotonic` from which the total time counts."""
+    if folder:
+        folders.require_unused(folder)
+    devices = choose_devices(job.config.sampler.device)
+    with catching_signals() as interrupted, showing_progress(progress) as show:
+        run = begin(job, devices)
+        with folders.claiming(folder) if folder else nullcontext():
+            if folder:
+                write_text(folder / folders.CONFIG, dump_config(job.config))
+                Checkpoint(folder).create(job, run)
+            return _finish(job, run, devices, folder, show, interrupted, started)
+
+
+def resume_run(folder: Path, settings: Mapping[str, object] | None, progress: bool, started: float) -> Result:
+    config, checkpoint = folders.saved_config(folder, settings), Checkpoint(folder)
+    devices = choose_devices(config.sampler.device)
+    with catching_signals() as interrupted, folders.writing(folder), showing_progress(progress) as show:
+        if checkpoint.exists():
+            saved = checkpoint.load()
+            job, run = _reopened(saved, config)
+            folders.require_same_input(job.digest)
+            for path in saved.unusable:
+                path.replace(path.with_suffix(".unusable"))
+        else:
+            folders.require_same_model(folders.saved_config(folder, None), config)
+            job = read_job(config)
+            checkpoint.create(job, run := begin(job, devices))
+        write_text(folder / folders.CONFIG, dump_config(config))
+        return _finish(job, run, devices, folder, show, interrupted, started - run.progress.seconds)
+
+
+def report_run(folder: Path, settings: Mapping[str, object] | None, started: float) -> Result:
+    """Reads only finished segments, so it is safe while the run goes on."""
+    config, checkpoint = folders.saved_config(folder, settings), Checkpoint(folder)
+    with folders.concluding(folder):
+        saved = checkpoint.load() if checkpoint.exists() else None
+        if saved is None or not saved.progress.chunks:
+            raise InputError(f"{folder} has no draws yet. Wait a moment, or continue it with `qpub resume`.")
+        job, run = _reopened(saved, config)
+        return conclude(Posterior(job, run), folder, started - run.progress.seconds)
+
+
+def _reopened(saved: Saved, config: Config) -> tuple[Job, Sampling]:
+    folders.require_same_model(saved.job.config, config)
+    damage = [
+        Note("ignored", path.name, "it is damaged or follows a damaged segment") for path in saved.unusable
+    ]
+    job = replace(saved.job, config=config, notes=(*saved.job.notes, *damage))
+    free = job.problem.prior.free
+    return job, Sampling(
+        saved.target, saved.plan, config.sampler, config.stop, config.seed, free, saved.progress, saved.draws
+    )
+
+
+def _finish(
+    job: Job,
+    run: Sampling,
+    devices: list[Any],
+    folder: Path | None,
+    show: Callable[[Sampling], None],
+    interrupted: Callable[[], bool],
+    started: float,
+) -> Result:
+    checkpoint = Checkpoint(folder) if folder else None
+
+    def after_chunk(run: Sampling) -> None:
+        show(run)
+        if checkpoint:
+            checkpoint.save_if_due(run)
+
+    ended = list(sample([run], devices, after_chunk=after_chunk, interrupted=interrupted))
+    if checkpoint:
+        checkpoint.save(run)
+    if not ended:
+        raise Interrupted(f"Stopped. Continue with `qpub resume` on {folder}." if folder else "Stopped.")
+    with folders.concluding(folder) if folder else nullcontext():
+        return conclude(Posterior(job, run), folder, started)

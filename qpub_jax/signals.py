@@ -1,0 +1,32 @@
+"""Turns a scheduler's or a user's request to stop into a flag that the sampling loop reads."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+_NAMES = ("SIGTERM", "SIGUSR1", "SIGINT")
+_requested = threading.Event()
+
+
+@contextmanager
+def catching_signals() -> Iterator[Callable[[], bool]]:
+    """Yields whether a signal has come. It can be nested. Outside the main thread it catches nothing."""
+    numbers = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) is _note:
+        yield _requested.is_set
+        return
+    before = {number: signal.signal(number, _note) for number in numbers}
+    try:
+        yield _requested.is_set
+    finally:
+        _requested.clear()
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _note(number: int, frame: FrameType | None) -> None:
+    if _requested.is_set() and number == signal.SIGINT:
+        raise KeyboardInterrupt
+    _requested.set()

@@ -1,0 +1,1 @@
+"""How things reach the disk: whole or not at all."""
