@@ -2,10 +2,12 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from qpub_jax.model.batching import for_each
 from qpub_jax.model.prior import PriorDensity
 from qpub_jax.model.steps import Steps
 from qpub_jax.model.walls import Walls
@@ -67,7 +69,10 @@ class LinearTarget(NamedTuple):
         total += (1 - self.observations) * log_sigma - (jnp.sum(residuals**2) + rss) * jnp.exp(
             -2 * log_sigma
         ) / 2
-        if self.prior.uniform is not None:
+        if self.pinned is not None and self.prior.pooling is not None:
+            total += self.prior.logdensity(jnp.log(factors))
+            total += _log_surface(self.basis[:count, :-1] / factors[:, None])
+        elif self.prior.uniform is not None:
             total += self.prior.logdensity(jnp.log(factors)) - jnp.log(factors).sum()
         return total
 
@@ -94,3 +99,24 @@ class LinearTarget(NamedTuple):
 
     def _offset(self, position: Any) -> Any:
         return position @ self.basis.T if self.basis.ndim == 2 else position * self.basis
+
+
+@jax.custom_jvp
+def _log_surface(tangents: Float[Array, "free direction"]) -> Float[Array, ""]:
+    """The area element of the exact solutions, measured in log factors.
+
+    It is the limit of relative noise going to 0. Without it, a group of n products that scale together would
+    be pushed to 0 by the n-th power of its scale.
+    """
+    root = for_each(lambda _, gram: jnp.linalg.cholesky(gram), None, _gram(tangents)[None])[0]
+    return jnp.log(jnp.diagonal(root)).sum()
+
+
+@_log_surface.defjvp
+def _log_surface_jvp(primals: tuple[Array], changes: tuple[Array]) -> tuple[Array, Array]:
+    inverse = for_each(lambda _, gram: jnp.linalg.inv(gram), None, _gram(*primals)[None])[0]
+    return _log_surface(*primals), jnp.sum(primals[0] @ inverse * changes[0])
+
+
+def _gram(tangents: Array) -> Array:
+    return tangents.T @ tangents * (1 + 1e-12 * jnp.eye(tangents.shape[1]))

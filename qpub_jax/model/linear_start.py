@@ -47,45 +47,55 @@ def free_regression(steps: Steps, prior: Prior) -> Regression:
 
 
 def find_centre(fit: Regression, prior: Prior, observations: float, settings: ModelSettings) -> Centre:
-    """An interior point: sigma is lowered step by step until the misfit or the rounding stops it."""
-    prior = prior.of_free()
-    matrix, target = fit.reduced()
+    prior, rank = prior.of_free(), fit.rank
+    if fit.exact:
+        # Every decided direction is enforced alike, so that the weakest is met as closely as the strongest.
+        matrix, target = fit.directions[:rank] * fit.norms, fit.projected[:rank] / fit.singular[:rank]
+        near = _interior_point(matrix, target, 0.0, fit, prior, observations, (0.0, np.inf))
+        solution = near.factors + (target - matrix @ near.factors) @ fit.directions[:rank] / fit.norms
+        if ((prior.lower < solution) & (solution < prior.upper)).all():
+            sigma = max(np.sqrt(fit.rss / max(observations - rank, 1)), settings.sigma_lower, _ROUNDING)
+            return Centre(solution, sigma, near.prior_precision, exact=True)
+    bounds = settings.sigma_lower, settings.sigma_upper
+    return _interior_point(*fit.reduced(), fit.rss, fit, prior, observations, bounds)
+
+
+def _interior_point(
+    matrix: np.ndarray,
+    target: np.ndarray,
+    rss: float,
+    fit: Regression,
+    prior: Prior,
+    observations: float,
+    sigma_bounds: tuple[float, float],
+) -> Centre:
+    """Sigma is lowered step by step, until the misfit or the precision of the arithmetic stops it."""
     gram, (guess, spread) = matrix.T @ matrix, prior.normal_guess()
-    if prior.density.uniform is None:
-        spread = np.full_like(spread, np.inf)
-    else:
-        spread = np.where(prior.density.uniform > 0, np.inf, spread)
-    scale = max(fit.size, 1e-30) / np.sqrt(observations)
+    spread = np.where(prior.density.uniform is None or prior.density.uniform > 0, np.inf, spread)
+    scale = max(float(np.linalg.norm(target)), 1e-30) / np.sqrt(observations)
 
     def misfit(factors: np.ndarray) -> float:
-        return float(np.sqrt((np.sum((matrix @ factors - target) ** 2) + fit.rss) / observations))
+        return float(np.sqrt((np.sum((matrix @ factors - target) ** 2) + rss) / observations))
 
     margin = (prior.upper - prior.lower) / 100
-    factors = np.clip(
-        fit.size / fit.norms / len(guess), prior.lower + np.minimum(margin, prior.lower), prior.upper - margin
-    )
-    sigma, floor = max(scale, misfit(factors)), max(settings.sigma_lower, _PATH_END * scale)
+    factors = fit.size / fit.norms / len(guess)
+    factors = factors.clip(prior.lower + np.minimum(margin, prior.lower), prior.upper - margin)
+    sigma, floor = max(scale, misfit(factors)), max(sigma_bounds[0], _PATH_END * scale)
     for _ in range(200):
         slope, precision = _barrier(factors, prior, guess, spread)
         gradient = matrix.T @ (matrix @ factors - target) / sigma**2 + slope
         step = -_solve(gram / sigma**2 + np.diag(precision), gradient)
         room = np.where(step < 0, factors - prior.lower, prior.upper - factors)
         length = min(1.0, 0.8 / max(np.max(np.abs(step) / room), 1e-30))
+        if (room < 1e-12 * factors).any():
+            break
         factors = factors + length * step
-        wanted = max(min(misfit(factors), settings.sigma_upper), floor)
+        wanted = max(min(misfit(factors), sigma_bounds[1]), floor)
         if length > 0.3:
             if abs(np.log(wanted / sigma)) < 0.02 and -gradient @ step < 0.1 + 1e-3 * len(step):
                 break
             sigma = max(wanted, sigma / 5)
-    precision = _barrier(factors, prior, guess, spread)[1]
-
-    rank = fit.rank
-    shortfall = fit.projected[:rank] / fit.singular[:rank] - fit.directions[:rank] @ (fit.norms * factors)
-    solution = factors + shortfall @ fit.directions[:rank] / fit.norms
-    if fit.exact and ((prior.lower < solution) & (solution < prior.upper)).all():
-        sigma = max(np.sqrt(fit.rss / max(observations - rank, 1)), settings.sigma_lower, _ROUNDING)
-        return Centre(solution, sigma, precision, exact=True)
-    return Centre(factors, sigma, precision, exact=False)
+    return Centre(factors, sigma, _barrier(factors, prior, guess, spread)[1], exact=False)
 
 
 def linear_target(

@@ -3,7 +3,6 @@
 Differentiating through a Cholesky factorisation costs several times more than these formulas.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,6 +10,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float
 
+from qpub_jax.model.batching import for_each
 from qpub_jax.model.sites import Incidence
 
 _TINY = 1e-30
@@ -28,7 +28,7 @@ def _misfit_forward(sites: Incidence, amounts: Array, variance: Array) -> tuple[
     species, blocks, columns = amounts.shape
     imbalance = sites.at_sites(amounts.reshape(species, -1))
     stacked = imbalance.reshape(-1, blocks, columns).transpose(1, 0, 2)
-    solved = _each(_solve, sites, variance.T, stacked).transpose(1, 0, 2).reshape(imbalance.shape)
+    solved = for_each(_solve, sites, variance.T, stacked).transpose(1, 0, 2).reshape(imbalance.shape)
     return jnp.sum(imbalance * solved), (sites, solved, variance)
 
 
@@ -44,7 +44,7 @@ misfit.defvjp(_misfit_forward, _misfit_backward)
 @jax.custom_vjp
 def log_volume(sites: Incidence, variance: Float[Array, "case species"]) -> Float[Array, " case"]:
     """log det G for each row of variances."""
-    return _each(lambda sites, row: _log_determinant(_root(sites, row)), sites, variance)
+    return for_each(lambda sites, row: _log_determinant(_root(sites, row)), sites, variance)
 
 
 def _volume_forward(sites: Incidence, variance: Array) -> tuple[Array, Array]:
@@ -60,7 +60,7 @@ def _volume_forward(sites: Incidence, variance: Array) -> tuple[Array, Array]:
             terms, sites.pair_species, len(row), mode="promise_in_bounds"
         )
 
-    return _each(with_gradient, sites, variance)
+    return for_each(with_gradient, sites, variance)
 
 
 log_volume.defvjp(_volume_forward, lambda gradient, cotangent: (None, cotangent[:, None] * gradient))
@@ -76,20 +76,3 @@ def _solve(sites: Incidence, variance: Array, imbalance: Array) -> Array:
 
 def _log_determinant(root: Array) -> Array:
     return 2 * jnp.log(jnp.diagonal(root)).sum()
-
-
-def _each(function: Callable[..., Any], sites: Incidence, *stacks: Array) -> Any:
-    """One matrix at a time on a CPU, even under `vmap`.
-
-    jaxlib 0.10.2 spreads a batch of factorisations over its thread pool and waits inside that pool, which
-    deadlocks when two run at once on two cores.
-    """
-
-    @jax.custom_batching.sequential_vmap
-    def in_turn(sites: Incidence, *stacks: Array) -> Any:
-        return jax.lax.map(lambda row: function(sites, *row), stacks)
-
-    def at_once(sites: Incidence, *stacks: Array) -> Any:
-        return jax.vmap(lambda *row: function(sites, *row))(*stacks)
-
-    return jax.lax.platform_dependent(sites, *stacks, cpu=in_turn, default=at_once)
