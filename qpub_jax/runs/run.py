@@ -19,9 +19,9 @@ from qpub_jax.notes import Note
 from qpub_jax.result import Result
 from qpub_jax.results.calibration import calibration
 from qpub_jax.results.posterior import Posterior
-from qpub_jax.results.write import conclude
 from qpub_jax.runs import folder as folders
 from qpub_jax.runs.progress import showing_progress
+from qpub_jax.runs.write import conclude
 from qpub_jax.signals import catching_signals
 from qpub_jax.storage.atomic import write_text
 
