@@ -32,7 +32,7 @@ from qpub_jax.model.linear import LinearTarget, Reduced
 from qpub_jax.model.prior import Earlier, Measured, Pooling, PriorDensity
 from qpub_jax.model.problem import Target
 from qpub_jax.model.propagated import Fragments, PropagatedTarget
-from qpub_jax.model.sites import Incidence
+from qpub_jax.model.sites import Flows, Incidence
 from qpub_jax.model.steps import Steps
 from qpub_jax.model.walls import Walls
 from qpub_jax.notes import Note
@@ -43,7 +43,7 @@ FORMAT, FORMAT_VERSION = "qpub-jax checkpoint", 1
 # The names and fields of these types are part of the format.
 _TYPES = (
     *(Digest, Kinetic, Origin, Product, Titration, Note, Earlier),
-    *(LinearTarget, Reduced, Steps, PropagatedTarget, Fragments, Incidence, Walls),
+    *(LinearTarget, Reduced, Steps, PropagatedTarget, Fragments, Flows, Incidence, Walls),
     *(PriorDensity, Pooling, Measured, Plan, Progress, Population, Frame),
     *(
         AmInfo,

@@ -82,7 +82,7 @@ def _default_chains(name: str, target: Target, size: int, device: Any) -> int:
         cheap = isinstance(target, LinearTarget) and target.dim <= DREAM_DIMENSIONS
         return _CPU_CHAINS[name] if cheap else min(_CPU_CHAINS[name], _COSTLY_CHAINS)
     matrices = (
-        0 if isinstance(target, LinearTarget) else target.variance.shape[1] * len(target.sites.diagonal) ** 2
+        0 if isinstance(target, LinearTarget) else len(target.variance) * len(target.sites.sites) ** 2
     )
     bytes_per_chain = 8 * (4 * (size + matrices) + 256 * target.dim)
     affordable = max(memory_of(device) / 2 / bytes_per_chain, 4)

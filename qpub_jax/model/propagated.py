@@ -14,7 +14,7 @@ from qpub_jax.digest.data import Digest
 from qpub_jax.digest.positions import segments
 from qpub_jax.model import site_normal
 from qpub_jax.model.prior import Prior, PriorDensity
-from qpub_jax.model.sites import Incidence, incidence, undetected_fragments
+from qpub_jax.model.sites import Flows, Incidence, flows, incidence, site_matrix, undetected_fragments
 from qpub_jax.model.trajectories import Trajectories
 from qpub_jax.model.walls import Walls
 
@@ -22,11 +22,12 @@ from qpub_jax.model.walls import Walls
 _LEVEL, _LEVEL_SPREAD, _FRAGMENT_SPREAD = -5.0, 1.5, 2.0
 _RARITY_OF_ONE_OR_TWO_RESIDUES = 3.0
 _FRAGMENT_VARIATION = 2.0
-_VOLUME_WEIGHT = 0.5
+_VOLUME_WEIGHT = 0.35
 _TOTAL_SPREAD = 0.3
 _UNIT_SPREAD = 5.0
 _SOFTNESS = 0.2
-_RIDGE = 1e-7
+_DIAG = 0
+_FIRST = 1.5
 # Above this many multiplications per gradient, columns of similar times share one covariance.
 _FACTORISATION_BUDGET = 2e6
 _FEWEST_BLOCKS = 3
@@ -47,8 +48,8 @@ class PropagatedTarget(NamedTuple):
     """
 
     sites: Incidence
-    signals: Float[Any, "species block column"]
-    variance: Float[Any, "species block"]
+    flows: Flows
+    variance: Float[Any, "block species"]
     start_effect: Float[Any, "sample block column"]
     residues: Float[Any, " species"]
     """Each species' part in the residues that are accounted for, at a factor of 1."""
@@ -81,14 +82,20 @@ class PropagatedTarget(NamedTuple):
         total -= (jnp.log(scale @ self.residues) / _TOTAL_SPREAD) ** 2 / 2
         total -= self.misfit(scale, standard[: len(self.start_effect)]) / 2
         if self.fragments is not None:
-            narrow, wide = site_normal.log_volume(self.sites, scale[None] ** 2 * self.fragments.reference)
-            total += self.fragments.weight * (wide - narrow) / 2
+            w = scale[None] ** 2 * self.fragments.reference
+            if self.fragments.weight.ndim:
+                S = self.sites
+                narrow, wide = jnp.log(jnp.zeros((len(S.sites), 2)).at[S.row].add(w.T[S.species] * (S.sign * (S.row == S.column))[:, None])+1e-30).sum(0)
+            else:
+                narrow, wide = site_normal.log_volume(self.sites, w)
+            total += self.fragments.weight.sum() * (wide - narrow) / 2
         return total
 
     def misfit(self, scale: Float[Array, " species"], start: Float[Array, " sample"]) -> Float[Array, ""]:
-        amounts = scale[:, None, None] * self.signals
-        amounts = amounts.at[0].add(jnp.tensordot(start, self.start_effect, 1))
-        return site_normal.misfit(self.sites, amounts, scale[:, None] ** 2 * self.variance)
+        imbalance = self.flows.imbalance(scale, len(self.sites.sites))
+        imbalance = imbalance.reshape(len(imbalance), len(self.variance), -1).swapaxes(0, 1)
+        imbalance = imbalance.at[:, 0].add(-jnp.tensordot(start, self.start_effect, 1))
+        return site_normal.misfit(self.sites, imbalance, scale[None] ** 2 * self.variance)
 
     def values(self, positions: Float[np.ndarray, "draw dim"], rng: np.random.Generator) -> np.ndarray:
         """Every product's factor, then the `nuisance` parameters."""
@@ -150,10 +157,10 @@ def propagated_target(
         fragments = Fragments(
             _LEVEL - _RARITY_OF_ONE_OR_TWO_RESIDUES * rare,
             np.array([narrow, wide]),
-            np.float64(_VOLUME_WEIGHT * data.freedom),
+            np.float64(_FIRST + _VOLUME_WEIGHT * (data.freedom - 1)).reshape((1,)*_DIAG),
         )
 
-    blocks = _blocks(data.times, len(runs.lengths))
+    matrix, blocks = site_matrix(coverage), _blocks(data.times, len(runs.lengths))
     present, rescale = blocks >= 0, _column_weights(variance, residues)
     start_effect = (data.sample == np.arange(len(data.samples))[:, None]) * data.start_error[:, None]
     low, high = [
@@ -162,9 +169,9 @@ def propagated_target(
     products = residues[1 : len(lengths) + 1]
     unanchored = digest.substrate_source == "inferred" and not prior.anchored
     return PropagatedTarget(
-        sites=incidence(coverage, _RIDGE),
-        signals=(signals * rescale)[:, blocks] * present,
-        variance=((variance * rescale**2)[:, blocks] * present).sum(axis=2) / present.sum(axis=1),
+        sites=incidence(matrix),
+        flows=flows(matrix, ((signals * rescale)[:, blocks] * present).reshape(len(signals), -1)),
+        variance=(((variance * rescale**2)[:, blocks] * present).sum(axis=2) / present.sum(axis=1)).T,
         start_effect=(start_effect * rescale)[:, blocks] * present,
         residues=residues,
         walls=Walls(low, high, np.minimum(_SOFTNESS, (high - low) / 4)),

@@ -18,24 +18,21 @@ _TINY = 1e-30
 
 @jax.custom_vjp
 def misfit(
-    sites: Incidence, amounts: Float[Array, "species block column"], variance: Float[Array, "species block"]
+    sites: Incidence, imbalance: Float[Array, "block site column"], variance: Float[Array, "block species"]
 ) -> Float[Array, ""]:
-    """The sum of rᵀ G⁻¹ r, with r = Dᵀ amounts and G = Dᵀ diag(variance) D shared by a block's columns."""
-    return _misfit_forward(sites, amounts, variance)[0]
+    """The sum of rᵀ G⁻¹ r over the columns. Those of a block share G = Dᵀ diag(variance) D."""
+    return _misfit_forward(sites, imbalance, variance)[0]
 
 
-def _misfit_forward(sites: Incidence, amounts: Array, variance: Array) -> tuple[Array, Any]:
-    species, blocks, columns = amounts.shape
-    imbalance = sites.at_sites(amounts.reshape(species, -1))
-    stacked = imbalance.reshape(-1, blocks, columns).transpose(1, 0, 2)
-    solved = for_each(_solve, sites, variance.T, stacked).transpose(1, 0, 2).reshape(imbalance.shape)
+def _misfit_forward(sites: Incidence, imbalance: Array, variance: Array) -> tuple[Array, Any]:
+    solved = for_each(_solve, sites, variance, imbalance)
     return jnp.sum(imbalance * solved), (sites, solved, variance)
 
 
 def _misfit_backward(saved: Any, cotangent: Array) -> tuple[None, Array, Array]:
     sites, solved, variance = saved
-    pull = sites.at_species(solved, len(variance)).reshape(*variance.shape, -1)
-    return None, 2 * cotangent * pull, -cotangent * jnp.sum(pull**2, axis=2)
+    pull = jax.vmap(lambda block: sites.contract(block @ block.T, variance.shape[1]), out_axes=1)(solved)
+    return None, 2 * cotangent * solved, -cotangent * pull.T
 
 
 misfit.defvjp(_misfit_forward, _misfit_backward)
@@ -53,12 +50,7 @@ def _volume_forward(sites: Incidence, variance: Array) -> tuple[Array, Array]:
         half = jax.lax.linalg.triangular_solve(
             root, jnp.eye(len(root), dtype=root.dtype), left_side=True, lower=True
         )
-        inverse = half.T @ half
-        both_triangles = inverse * (2 - jnp.eye(len(root), dtype=root.dtype))
-        terms = both_triangles.ravel().at[sites.pair_cell].get(mode="promise_in_bounds") * sites.pair_sign
-        return _log_determinant(root), jax.ops.segment_sum(
-            terms, sites.pair_species, len(row), mode="promise_in_bounds"
-        )
+        return _log_determinant(root), sites.contract(half.T @ half, len(row))
 
     return for_each(with_gradient, sites, variance)
 

@@ -6,6 +6,7 @@ Differencing the coverage along the substrate leaves a product two to four entri
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 from scipy import sparse
@@ -14,61 +15,93 @@ from qpub_jax.digest.positions import Segments
 
 _LONGEST_FRAGMENT = 8
 _FRAGMENT_LENGTHS = 4
+_ROW_WIDTH = 8
+# Raises the covariance's diagonal by this fraction, which keeps it positive definite.
+_RIDGE = 1e-6
+
+
+class Flows(NamedTuple):
+    """Every species' signals, signed and gathered by site in rows of equal width.
+
+    A dense product over such rows is four times faster on a CPU than a scatter of single entries.
+    """
+
+    species: Int[Any, "row entry"]
+    site: Int[Any, " row"]
+    signals: Float[Any, "row entry column"]
+
+    def imbalance(self, scale: Float[Array, " species"], sites: int) -> Float[Array, "site column"]:
+        rows = jnp.einsum("re,rec->rc", _take(scale, self.species), self.signals)
+        return _add_up(rows, self.site, sites)
 
 
 class Incidence(NamedTuple):
-    """A sparse matrix D of species by sites, and the terms of Dᵀ diag(w) D on and below its diagonal."""
+    """The terms of Dᵀ diag(w) D on and below its diagonal, for the matrix D of species by sites."""
 
-    species: Int[Any, " entry"]
-    site: Int[Any, " entry"]
-    sign: Float[Any, " entry"]
-    pair_species: Int[Any, " pair"]
-    pair_cell: Int[Any, " pair"]
-    pair_sign: Float[Any, " pair"]
-    diagonal: Int[Any, " site"]
-    """The cells of the flattened site-by-site matrix that lie on its diagonal."""
-
-    def at_sites(self, amounts: Float[Array, "species column"]) -> Float[Array, "site column"]:
-        terms = amounts.at[self.species].get(mode="promise_in_bounds") * self.sign[:, None]
-        return jax.ops.segment_sum(terms, self.site, len(self.diagonal), mode="promise_in_bounds")
-
-    def at_species(self, values: Float[Array, "site column"], count: int) -> Float[Array, "species column"]:
-        terms = values.at[self.site].get(mode="promise_in_bounds") * self.sign[:, None]
-        return jax.ops.segment_sum(
-            terms, self.species, count, indices_are_sorted=True, mode="promise_in_bounds"
-        )
+    species: Int[Any, " pair"]
+    row: Int[Any, " pair"]
+    column: Int[Any, " pair"]
+    sign: Float[Any, " pair"]
+    sites: Int[Any, " site"]
+    """Only its length matters, which `jit` must know."""
 
     def covariance(self, variance: Float[Array, " species"]) -> Float[Array, "site site"]:
         """Only the lower triangle is filled."""
-        sites = len(self.diagonal)
-        terms = variance.at[self.pair_species].get(mode="promise_in_bounds") * self.pair_sign
-        return jax.ops.segment_sum(terms, self.pair_cell, sites**2, mode="promise_in_bounds").reshape(
-            sites, sites
-        )
+        sites = len(self.sites)
+        terms = _take(variance, self.species) * self.sign
+        # Filled column by column, which is how LAPACK reads it.
+        flat = _add_up(terms, self.column * sites + self.row, sites**2)
+        return flat.reshape(sites, sites).T
 
-    def dense(self, count: int) -> Float[np.ndarray, "species site"]:
-        return sparse.coo_array((self.sign, (self.species, self.site)), (count, len(self.diagonal))).toarray()
+    def contract(self, symmetric: Float[Array, "site site"], species: int) -> Float[Array, " species"]:
+        """The diagonal of D S Dᵀ."""
+        terms = _take(symmetric.ravel(), self.row * len(self.sites) + self.column) * self.sign
+        return _add_up(jnp.where(self.row == self.column, terms, 2 * terms), self.species, species)
 
 
-def incidence(coverage: Float[np.ndarray, "species segment"], ridge: float) -> Incidence:
-    """`ridge` raises the covariance's diagonal by that fraction, which keeps it positive definite."""
+def _take(values: Array, indices: Array) -> Array:
+    return values.at[indices].get(mode="promise_in_bounds")
+
+
+def _add_up(terms: Array, indices: Array, count: int) -> Array:
+    return jax.ops.segment_sum(terms, indices, count, mode="promise_in_bounds")
+
+
+def site_matrix(coverage: Float[np.ndarray, "species segment"]) -> sparse.csr_array:
+    """D: +1 where a species starts and -1 just after it ends."""
     differences = np.diff(coverage, axis=1, prepend=0)
-    matrix = sparse.csr_array(np.where(np.abs(differences) > 1e-12, differences, 0))
-    sites, counts = matrix.shape[1], np.diff(matrix.indptr)
-    species = np.repeat(np.arange(len(coverage)), counts)
-    # Entry e pairs with itself and with the entries before it in its row.
-    partners = np.arange(matrix.nnz) - matrix.indptr[species] + 1
-    later = np.repeat(np.arange(matrix.nnz), partners)
-    earlier = later - (np.arange(len(later)) - np.repeat(np.cumsum(partners) - partners, partners))
-    return Incidence(
-        species.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-        species[later].astype(np.int32),
-        (matrix.indices[later] * sites + matrix.indices[earlier]).astype(np.int32),
-        matrix.data[later] * matrix.data[earlier] * (1 + ridge * (later == earlier)),
-        (np.arange(sites) * (sites + 1)).astype(np.int32),
+    return sparse.csr_array(np.where(np.abs(differences) > 1e-12, differences, 0))
+
+
+def flows(matrix: sparse.csr_array, signals: Float[np.ndarray, "species column"]) -> Flows:
+    by_site = matrix.tocsc()
+    counts = np.diff(by_site.indptr)
+    rows = -(-counts // _ROW_WIDTH)
+    slot = np.repeat(_ROW_WIDTH * (np.cumsum(rows) - rows), counts) + _running_index(counts)
+    species, sign = np.zeros(rows.sum() * _ROW_WIDTH, np.int32), np.zeros(rows.sum() * _ROW_WIDTH)
+    species[slot], sign[slot] = by_site.indices, by_site.data
+    return Flows(
+        species.reshape(-1, _ROW_WIDTH),
+        np.repeat(np.arange(len(counts), dtype=np.int32), rows),
+        (signals[species] * sign[:, None]).reshape(-1, _ROW_WIDTH, signals.shape[1]),
     )
+
+
+def incidence(matrix: sparse.csr_array) -> Incidence:
+    counts = np.diff(matrix.indptr)
+    # An entry pairs with itself and with the entries before it in its row.
+    partners = _running_index(counts) + 1
+    later = np.repeat(np.arange(matrix.nnz), partners)
+    earlier = later - _running_index(partners)
+    indices = np.repeat(np.arange(len(counts)), counts)[later], matrix.indices[later], matrix.indices[earlier]
+    species, row, column = np.array(indices, np.int32)
+    sign = matrix.data[later] * matrix.data[earlier] * (1 + _RIDGE * (later == earlier))
+    return Incidence(species, row, column, sign, np.arange(matrix.shape[1], dtype=np.int32))
+
+
+def _running_index(counts: np.ndarray) -> np.ndarray:
+    """0 to count - 1, for each count in turn."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
 def undetected_fragments(runs: Segments, shortest: int) -> Float[np.ndarray, "fragment segment"]:
