@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from qpub_jax.digest.data import Digest
+from qpub_jax.identifiability import Identifiability, assess
 from qpub_jax.inference.sampling import Sampling
 from qpub_jax.inference.stopping import Verdict
 from qpub_jax.job import Job
@@ -36,6 +37,10 @@ class Posterior:
     @property
     def nuisance(self) -> tuple[str, ...]:
         return self.run.target.nuisance
+
+    @cached_property
+    def identifiability(self) -> Identifiability:
+        return assess(self.problem)
 
     @cached_property
     def trace(self) -> Float[np.ndarray, "chain draw parameter"]:

@@ -53,6 +53,7 @@ def summarise(posterior: Posterior, factors: pd.DataFrame) -> dict[str, Any]:
         "accounted": accounted,
         "balance_check": check and check._asdict(),
         "left_out_check": unseen and unseen._asdict(),
+        "identifiability": posterior.identifiability.summary(),
         "uncovered_positions": uncovered_positions(posterior.digest),
         "scores": None if job.truth is None else score(job.truth, factors),
         "warnings": advice.warnings(posterior, check, accounted),
