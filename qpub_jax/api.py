@@ -34,6 +34,14 @@ def run(
     return start_run(open_job(input, settings), None if out is None else Path(out), progress, started)
 
 
+def check(input: Input, *, settings: Settings | None = None) -> dict[str, Any]:
+    """What was read, what the data can decide and what to titrate, as `qpub check --json` prints it."""
+    from qpub_jax.job import open_job
+    from qpub_jax.results.check import check_job
+
+    return check_job(open_job(input, settings))
+
+
 def resume(folder: str | Path, *, settings: Settings | None = None, progress: bool = False) -> Result:
     """Continue a stopped run, or extend a finished one with stricter `stop` settings."""
     started = time.monotonic()

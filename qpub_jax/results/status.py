@@ -6,21 +6,27 @@ from qpub_jax.results.posterior import Posterior
 
 # The ratio of the ends of the 90 % interval.
 _DECIDED, _WEAK = 4.0, 16.0
-_IN_NULL_SPACE = 1e-6
 _NEAR_BOUND = 0.1
+# The width of a 90 % interval in prior sds, at which the data have about halved the prior's variance.
+_HALVED = 2.2
 
 
 def statuses(posterior: Posterior) -> np.ndarray:
-    """`data`, `weak`, `prior`, `titrated`, `fixed` or `unconverged`: see docs/outputs.md."""
+    """`data`, `weak`, `prior`, `titrated`, `fixed` or `unconverged`: see docs/identifiability.md."""
     problem, prior, count = posterior.problem, posterior.problem.prior, len(posterior.digest.products)
     low, high = (posterior.statistics[name][:count] for name in ("q05", "q95"))
     width = np.log(high / low)
     bounded = (high > prior.upper * (1 - _NEAR_BOUND)) | (low < prior.lower * (1 + _NEAR_BOUND))
-    undecided = (width > np.log(_WEAK)) | (bounded & (width > _NEAR_BOUND))
+    undecided = width > _HALVED * prior.normal_guess()[1]
     if problem.linear:
-        fit = problem.regression
-        in_null_space = np.linalg.norm(fit.directions[fit.rank :], axis=0) > _IN_NULL_SPACE
-        undecided[prior.free] |= in_null_space & (width[prior.free] > _IN_NULL_SPACE)
+        found = posterior.identifiability
+        undecided |= found.undecided
+        if not found.noise_free:
+            # These likelihoods mistake noise for information, which narrows an interval and moves it too.
+            high = np.maximum(high, found.rough_factors * found.expected_fold)
+            low = np.minimum(low, found.rough_factors / found.expected_fold)
+            width = np.nan_to_num(np.log(high / low), nan=np.inf)
+    undecided |= (width > np.log(_WEAK)) | (bounded & (width > _NEAR_BOUND))
     return np.select(
         [
             ~prior.free,

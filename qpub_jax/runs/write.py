@@ -7,6 +7,7 @@ from qpub_jax.result import Result
 from qpub_jax.results.amounts import amounts_table
 from qpub_jax.results.balance import balance_table
 from qpub_jax.results.factors import factors_table
+from qpub_jax.results.groups import groups_table
 from qpub_jax.results.posterior import Posterior
 from qpub_jax.results.r_tables import write_r_tables
 from qpub_jax.results.summary import summarise
@@ -30,6 +31,7 @@ def conclude(posterior: Posterior, folder: Path | None, started: float) -> Resul
 def _write_files(folder: Path, posterior: Posterior, result: Result) -> None:
     write_csv(folder / "factors.csv", result.factors)
     write_csv(folder / "amounts.csv", result.amounts)
+    write_csv(folder / "groups.csv", groups_table(posterior))
     write_csv(folder / "balance.csv", balance_table(posterior))
     write_posterior(
         folder / "posterior.h5",

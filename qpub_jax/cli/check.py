@@ -1,0 +1,155 @@
+"""`qpub check`."""
+
+import statistics
+import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Annotated, Any
+
+import typer
+
+from qpub_jax import api
+from qpub_jax.cli import common
+from qpub_jax.cli.common import Assignments, Input
+
+Json = Annotated[bool, typer.Option("--json", help="Print everything as JSON.")]
+Found = dict[str, Any]
+
+_WIDTH, _SHOWN = 100, 10
+_SUBSTRATE = {
+    "signal": "Its own signal was measured.",
+    "remaining": "Its loss is taken from the remaining fractions that were given.",
+    "inferred": "It was not measured, so its loss is inferred from the products.",
+}
+
+
+def check(source: Input, as_json: Json = False, assignments: Assignments = None) -> None:
+    """Show what was read, what the data can decide and what to titrate, without sampling."""
+    from qpub_jax.storage.tables import format_json
+
+    common.use_compilation_cache()
+    found = api.check(source, settings=common.overrides(assignments))
+    if as_json:
+        print(format_json(found), end="")
+        return
+    sections = {
+        "Read": _read(found),
+        "Merged, dropped or assumed": _notes(found),
+        "Noise": _noise(found),
+        "Identifiability": _identifiability(found),
+        "What to titrate": _titrate(found),
+    }
+    texts = ["\n".join([title, *map(_wrapped, lines)]) for title, lines in sections.items()]
+    print(common.printable("\n\n".join(texts)))
+
+
+def _read(found: Found) -> Iterator[str]:
+    if found["files"]:
+        yield f"{_count(len(found['files']), 'file')}: {found['layout']}."
+    yield f"A substrate of {len(found['substrate'])} residues. {_SUBSTRATE[found['substrate_source']]}"
+    types = ", ".join(f"{count} {kind}" for kind, count in found["types"].items())
+    yield f"{_count(found['products'], 'product')}: {types}."
+    for key in ("fixed", "titrated"):
+        if found[key]:
+            yield f"{key.capitalize()}: {_some(found[key])}."
+    for kinetic in found["kinetics"]:
+        missing = f"; {_count(kinetic['missing'], 'signal')} missing" if kinetic["missing"] else ""
+        times = ", ".join(f"{time:g}" for time in kinetic["times"])
+        yield f"Kinetic {kinetic['condition']}/{kinetic['replicate']} at the times {times}{missing}."
+    if uncovered := found["uncovered_positions"]:
+        yield f"No product covers the positions {_ranges(uncovered)}, so they are left out of the balance."
+    yield f"Amounts will be {'in ' if found['absolute'] else ''}{found['unit']}."
+
+
+def _notes(found: Found) -> Iterator[str]:
+    for note in sorted(found["notes"], key=lambda note: note["action"]):
+        yield f"{note['action'].capitalize()} {note['subject']}: {note['reason']}"
+    if not found["notes"]:
+        yield "Nothing."
+
+
+def _noise(found: Found) -> Iterator[str]:
+    noise = found["noise"]
+    if noise is None:
+        yield "None: the mass balance closes to the precision of the numbers."
+    elif noise["source"] == "an assumption":
+        yield f"Too few signals to estimate it, so {noise['cv']:.0%} is assumed. Add replicates or times."
+    else:
+        yield f"A typical signal scatters by {noise['cv']:.1%}, judged from {noise['source']}."
+
+
+def _identifiability(found: Found) -> Iterator[str]:
+    free, null = found["products"] - len(found["fixed"]), found["unidentifiable_directions"]
+    yield from found["skipped"]
+    if null:
+        yield (
+            f"{_count(null, 'direction')} of {free} unidentifiable: the factors can move that way without "
+            f"changing the balance. Most involved: {_leading(found, 'null_contribution', null)}."
+        )
+    elif null == 0 and found["noise_free"]:
+        yield "No direction is unidentifiable."
+    elif null == 0:
+        yield "No direction is exactly unidentifiable, but noise alone can bring that about."
+    if weak := found["weak_directions"]:
+        yield (
+            f"{_count(weak, 'direction')} weak by the thesis's rule (under 1e-12 of the information), which "
+            f"depends on the signals' scale. Most involved: {_leading(found, 'contribution', weak)}."
+        )
+    if not found["noise_free"]:
+        folds = [each["expected_fold"] for each in found["by_product"].values()]
+        folds = [fold for fold in folds if fold and fold > 1] or [1]
+        yield (
+            f"Allowing for the noise, the data say more than the prior in {found['informed_directions']} of "
+            f"{_count(free, 'direction')}. Expect the typical factor to be known within "
+            f"{statistics.median(folds):.1f}-fold and the best within {min(folds):.1f}-fold (90 %)."
+        )
+    if undecided := found["undecided"]:
+        yield f"{_count(len(undecided), 'factor')} left to the prior: {_some(undecided)}."
+    elif found["noise_free"]:
+        yield "The data decide every factor."
+    if groups := found["groups"]:
+        yield "These sums of amounts are known, although their parts are not:"
+        yield from ("  " + " + ".join(group) for group in groups[:_SHOWN])
+        if len(groups) > _SHOWN:
+            yield f"  and {len(groups) - _SHOWN} more; --json lists them all."
+
+
+def _titrate(found: Found) -> Iterator[str]:
+    plan = list(zip(found["titrate"], found["titrate_gains"], strict=True))
+    if not plan:
+        yield "Nothing is needed." if found["noise_free"] else "No single titration would help much."
+        return
+    yield "In this order. Each should remove this share of the present uncertainty of the amounts:"
+    for rank, (sequence, gain) in enumerate(plan[:_SHOWN], 1):
+        yield f"{rank:4}. {gain:4.0%}  {sequence}"
+    if len(plan) > _SHOWN:
+        yield f"  and {len(plan) - _SHOWN} more; --json lists them all."
+    if found["noise_free"]:
+        yield "With all of them known, the data decide every other factor."
+    yield (
+        "Give a result as products.SEQUENCE.titration (a file), or as products.SEQUENCE.value with "
+        "products.SEQUENCE.error. A digestion under another condition often helps as much."
+    )
+
+
+def _leading(found: Found, measure: str, directions: int) -> str:
+    ranked = sorted(found["by_product"], key=lambda sequence: -found["by_product"][sequence][measure])
+    return ", ".join(ranked[: min(directions, _SHOWN // 2)])
+
+
+def _some(sequences: Sequence[str]) -> str:
+    more = f" and {len(sequences) - _SHOWN} more" if len(sequences) > _SHOWN else ""
+    return ", ".join(sequences[:_SHOWN]) + more
+
+
+def _ranges(positions: Sequence[int]) -> str:
+    runs = [[each for _, each in run] for _, run in groupby(enumerate(positions), lambda p: p[1] - p[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def _wrapped(line: str) -> str:
+    return textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_long_words=False)

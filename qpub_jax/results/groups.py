@@ -1,0 +1,32 @@
+"""`groups.csv`: the summed amounts of products that the data cannot tell apart."""
+
+import numpy as np
+import pandas as pd
+
+from qpub_jax.results.amounts import courses
+from qpub_jax.results.calibration import calibration
+from qpub_jax.results.posterior import QUANTILES, Posterior
+
+COLUMNS = ["sequences", "condition", "replicate", "time", "median", "q05", "q95", "unit"]
+_DRAWS = 2000
+
+
+def groups_table(posterior: Posterior) -> pd.DataFrame:
+    """Amounts are summed draw by draw, so that errors which cancel do. A missing member leaves no sum."""
+    if not (groups := posterior.identifiability.groups):
+        return pd.DataFrame(columns=COLUMNS)
+    column = {sequence: index for index, sequence in enumerate(posterior.digest.sequences)}
+    factors, unit, found = posterior.some_factors(_DRAWS), calibration(posterior.job).unit, courses(posterior)
+    own, shared = np.random.default_rng(posterior.job.config.seed).standard_normal((2, len(factors), 1))
+    rows = []
+    for group in groups:
+        members = [column[sequence] for sequence in group]
+        draws = factors[:, members]
+        for kinetic, gained, noise, scale_error in found:
+            sums = draws @ gained[members] + own * np.sqrt(draws**2 @ noise[members] ** 2)
+            quantiles = np.quantile(sums * np.exp(scale_error * shared), QUANTILES, axis=0)
+            rows += [
+                (";".join(group), kinetic.condition, kinetic.replicate, time, *values, unit)
+                for time, values in zip(kinetic.times, quantiles.T, strict=True)
+            ]
+    return pd.DataFrame(rows, columns=COLUMNS)
