@@ -28,10 +28,9 @@ def run(
     written there and the run can be resumed.
     """
     started = time.monotonic()
-    from qpub_jax.job import open_job
-    from qpub_jax.runs.run import start_run
+    from qpub_jax.runs.start import start_run
 
-    return start_run(open_job(input, settings), None if out is None else Path(out), progress, started)
+    return start_run(input, settings, None if out is None else Path(out), progress, started)
 
 
 def check(input: Input, *, settings: Settings | None = None) -> dict[str, Any]:
@@ -56,3 +55,20 @@ def report(folder: str | Path, *, settings: Settings | None = None) -> Result:
     from qpub_jax.runs.run import report_run
 
     return report_run(Path(folder), settings, started)
+
+
+def sweep(
+    config: str | Path | Mapping[str, Any],
+    out: str | Path,
+    *,
+    settings: Settings | None = None,
+    progress: bool = False,
+) -> DataFrame:
+    """Do every run of a config with a `sweep` key, and return the table of `sweep.csv`.
+
+    `out` is a new or empty folder, or that of the same sweep, where only the missing runs are done. A run
+    that fails raises nothing: its row holds the error.
+    """
+    from qpub_jax.sweeps.run import run_sweep
+
+    return run_sweep(config, Path(out), settings, progress)

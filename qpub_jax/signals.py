@@ -23,7 +23,7 @@ def catching_signals() -> Iterator[Callable[[], bool]]:
     finally:
         _requested.clear()
         for number, handler in before.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def _note(number: int, frame: FrameType | None) -> None:

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import typer
 
-from qpub_jax.cli import check, run, simulate
+from qpub_jax.cli import check, run, simulate, sweep
 from qpub_jax.cli.common import BAD_INPUT, CANNOT_WRITE, STOPPED, say
 from qpub_jax.cli.r_flags import translate
 from qpub_jax.errors import InputError, Interrupted, StorageError
@@ -22,6 +22,7 @@ app.command()(run.run)
 app.command()(check.check)
 app.command()(run.resume)
 app.command()(run.report)
+app.command()(sweep.sweep)
 app.command()(simulate.simulate)
 app.command()(simulate.score)
 app.command()(run.demo)

@@ -22,7 +22,7 @@ from qpub_kernels.whitening import Frame
 from qpub_jax.config.load import dump_config, load_config
 from qpub_jax.config.yaml_text import parse_yaml
 from qpub_jax.digest.data import Digest, Kinetic, Origin, Product, Titration
-from qpub_jax.errors import InputError
+from qpub_jax.errors import InputError, StorageError
 from qpub_jax.inference.draws import Draws
 from qpub_jax.inference.plan import Plan
 from qpub_jax.inference.samplers import Population
@@ -36,7 +36,7 @@ from qpub_jax.model.sites import Flows, Incidence
 from qpub_jax.model.steps import Steps
 from qpub_jax.model.walls import Walls
 from qpub_jax.notes import Note
-from qpub_jax.storage.atomic import write_bytes
+from qpub_jax.storage.atomic import PARTIAL, write_bytes
 from qpub_jax.storage.records import read_record, require_format, write_record
 
 FORMAT, FORMAT_VERSION = "qpub-jax checkpoint", 1
@@ -82,7 +82,8 @@ class Checkpoint:
     def exists(self) -> bool:
         return bool(self._segments())
 
-    def create(self, job: Job, run: Sampling) -> None:
+    def create(self, job: Job, run: Sampling, first: Progress | None = None) -> None:
+        """`first` is the state before any chunk, if the run has moved on since."""
         record = {
             "config": dump_config(job.config),
             "digest": job.digest,
@@ -91,7 +92,7 @@ class Checkpoint:
             "truth": None if job.truth is None else job.truth.to_dict("list"),
             "target": run.target,
             "plan": run.plan,
-            "progress": run.progress,
+            "progress": first or run.progress,
         }
         self._write(0, lambda file: write_record(file, record))
 
@@ -140,6 +141,16 @@ class Checkpoint:
         progress = (first if intact == 1 else self._read(paths[intact - 1]))["progress"]
         return Saved(job, first["target"], first["plan"], progress, draws, paths[intact:])
 
+    def tidy(self, saved: Saved) -> None:
+        """Sets unusable segments aside and removes what a killed writer left half-written."""
+        try:
+            for path in saved.unusable:
+                path.replace(path.with_suffix(".unusable"))
+            for path in self.folder.glob(f"{PARTIAL}*"):
+                path.unlink()
+        except OSError as error:
+            raise StorageError(f"Cannot change {path}: {error.strerror}. Mend its permissions.") from error
+
     def _segments(self) -> list[tuple[int, str, Path]]:
         names = ((_NAME.fullmatch(path.name), path) for path in self.folder.glob("segment-*.h5"))
         return sorted((int(match[1]), match[2], path) for match, path in names if match)
@@ -161,4 +172,10 @@ class Checkpoint:
 
 
 def _checksum(path: Path) -> str:
-    return f"{zlib.crc32(path.read_bytes()):08x}"
+    try:
+        return f"{zlib.crc32(path.read_bytes()):08x}"
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Try again, or move it away to go on from the segment "
+            "before."
+        ) from error

@@ -2,14 +2,19 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from qpub_jax.inference.devices import describe
-from qpub_jax.inference.executor import Executor
+from qpub_jax.inference.devices import cores, describe
+from qpub_jax.inference.executor import Executor, Outcome
 from qpub_jax.inference.sampling import Sampling
+
+
+def _raise(run: Sampling, error: Exception) -> None:
+    raise error
 
 
 def sample(
@@ -18,11 +23,13 @@ def sample(
     width: int = 1,
     after_chunk: Callable[[Sampling], None] = lambda run: None,
     interrupted: Callable[[], bool] = lambda: False,
+    failed: Callable[[Sampling, Exception], None] = _raise,
 ) -> Iterator[Sampling]:
     """Yields each run when it has converged or met a limit. Returns early once `interrupted` is true.
 
     `width` runs, which must have one `executor.signature`, advance together. The next run takes the place of
-    one that ends, so a lazy `runs` keeps the memory flat.
+    one that ends, so a lazy `runs` keeps the memory flat. A run that raises goes to `failed`; if that
+    returns, the others go on without it.
     """
     waiting, executor, device = iter(runs), None, describe(devices)
     deadlines: dict[Sampling, float] = {}
@@ -31,11 +38,14 @@ def sample(
         return run.progress.chunks > 0 and time.monotonic() > deadlines[run]
 
     # The chains' own threads fill the cores; more in the linear algebra would only contend with them.
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(cores()) as host:
+        each = host.map if width > 1 else map
         try:
             while not interrupted():
                 while len(deadlines) < width and (run := next(waiting, None)):
-                    if run.finished():
+                    if isinstance(done := _settle(run, None), Exception):
+                        failed(run, done)
+                    elif done:
                         yield run
                     else:
                         deadlines[run] = time.monotonic() + run.stop.max_seconds
@@ -46,16 +56,28 @@ def sample(
                 outcomes = executor.advance(
                     [run.request() for run in active], lambda: interrupted() or all(map(overdue, deadlines))
                 )
-                for run, outcome in zip(active, outcomes or (), strict=False):
-                    run.absorb(outcome)
-                ended = [run for run in active if run.finished() or overdue(run)]
+                results = list(each(_settle, active, outcomes or [None] * len(active)))
                 share = (time.monotonic() - started) / len(active)
-                for run in active:
+                for run, result in zip(active, results, strict=True):
+                    if isinstance(result, Exception):
+                        del deadlines[run]
+                        failed(run, result)
+                        continue
                     run.progress = replace(run.progress, seconds=run.progress.seconds + share, device=device)
                     after_chunk(run)
-                for run in ended:
-                    del deadlines[run]
-                    yield run
+                    if result or overdue(run):
+                        del deadlines[run]
+                        yield run
         finally:
             if executor:
                 executor.close()
+
+
+def _settle(run: Sampling, outcome: Outcome | None) -> bool | Exception:
+    """Whether the run has finished after this chunk, or what went wrong."""
+    try:
+        if outcome is not None:
+            run.absorb(outcome)
+        return run.finished()
+    except Exception as error:
+        return error

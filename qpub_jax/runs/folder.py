@@ -1,14 +1,14 @@
 """A run's folder: claiming it, and what may change when it is opened again."""
 
+import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from qpub_jax.config.load import load_config
 from qpub_jax.config.schema import Config
-from qpub_jax.digest.data import Digest
 from qpub_jax.errors import InputError, StorageError
 from qpub_jax.storage.atomic import PARTIAL
 from qpub_jax.storage.locks import locked
@@ -19,15 +19,28 @@ _ADJUSTABLE = ("stop.", "output.", "sampler.device")
 
 @contextmanager
 def claiming(folder: Path) -> Iterator[None]:
-    """Holds a new or empty folder for this process alone."""
+    """Holds a new or empty folder for this process alone. A failure before any checkpoint leaves no trace."""
     require_unused(folder)
+    created = create(folder)
+    with writing(folder):
+        require_unused(folder)
+        try:
+            yield
+        except Exception:
+            if not any(folder.glob("checkpoint/segment-*")):
+                with suppress(OSError):
+                    _withdraw(folder, created)
+            raise
+
+
+def create(folder: Path) -> list[Path]:
+    """Returns the folders that did not exist, innermost first."""
     try:
+        missing = [path for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise StorageError(f"Cannot create {folder}: {error.strerror}. Choose another folder.") from error
-    with writing(folder):
-        require_unused(folder)
-        yield
+    return missing
 
 
 @contextmanager
@@ -43,10 +56,14 @@ def concluding(folder: Path) -> Iterator[None]:
         yield
 
 
-def require_unused(folder: Path) -> None:
-    if folder.exists() and not (
+def is_unused(folder: Path) -> bool:
+    return not os.path.lexists(folder) or (
         folder.is_dir() and all(path.name.startswith((".run.", PARTIAL)) for path in folder.iterdir())
-    ):
+    )
+
+
+def require_unused(folder: Path) -> None:
+    if not is_unused(folder):
         raise InputError(
             f"{folder} is not empty, and results are never overwritten. Choose another folder, or continue "
             "the run in it with `qpub resume`."
@@ -66,17 +83,27 @@ def require_same_model(before: Config, after: Config) -> None:
     )
     if changed:
         raise InputError(
-            f"{changed[0]} was {old.get(changed[0])} and is now {new.get(changed[0])}. A run can continue only "
-            "with other stop or output settings, or on another device. Start a new run for this change."
+            f"{changed[0]} was {old.get(changed[0])} and is now {new.get(changed[0])}. A run can continue "
+            "only with other stop or output settings, or on another device. Start a new run for this change."
         )
 
 
-def require_same_input(digest: Digest) -> None:
+def require_same_input(hashes: Mapping[str, str]) -> None:
     """A file that is gone is no obstacle, since the checkpoint holds the data."""
-    for name, expected in digest.hashes.items():
+    for name, expected in hashes.items():
         path = Path(name)
         if path.is_absolute() and path.is_file() and sha256(path.read_bytes()).hexdigest() != expected:
             raise InputError(f"{path} has changed since this run began. Restore it, or start a new run.")
+
+
+def _withdraw(folder: Path, created: list[Path]) -> None:
+    (folder / CONFIG).unlink(missing_ok=True)
+    with suppress(FileNotFoundError):
+        (folder / "checkpoint").rmdir()
+    for lock in folder.glob(".run.*"):
+        lock.unlink()
+    for path in created:
+        path.rmdir()
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

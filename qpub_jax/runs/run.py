@@ -13,7 +13,7 @@ from qpub_jax.errors import InputError, Interrupted
 from qpub_jax.inference.checkpoint import Checkpoint, Saved
 from qpub_jax.inference.devices import choose_devices
 from qpub_jax.inference.loop import sample
-from qpub_jax.inference.sampling import Sampling
+from qpub_jax.inference.sampling import Progress, Sampling
 from qpub_jax.job import Job, read_job
 from qpub_jax.notes import Note
 from qpub_jax.result import Result
@@ -35,36 +35,50 @@ def begin(job: Job, devices: list[Any]) -> Sampling:
     return run
 
 
-def start_run(job: Job, folder: Path | None, progress: bool, started: float) -> Result:
-    """`started` is the `time.monotonic` from which the total time counts."""
-    if folder:
-        folders.require_unused(folder)
+def run_job(job: Job, folder: Path | None, progress: bool, started: float) -> Result:
+    """In a folder that the caller has claimed. The total time counts from the `time.monotonic` `started`."""
     devices = choose_devices(job.config.sampler.device)
     with catching_signals() as interrupted, showing_progress(progress) as show:
         run = begin(job, devices)
-        with folders.claiming(folder) if folder else nullcontext():
-            if folder:
-                write_text(folder / folders.CONFIG, dump_config(job.config))
-                Checkpoint(folder).create(job, run)
-            return _finish(job, run, devices, folder, show, interrupted, started)
+        if folder:
+            store(job, run, folder)
+        return _finish(job, run, devices, folder, show, interrupted, started)
+
+
+def store(job: Job, run: Sampling, folder: Path, first: Progress | None = None) -> None:
+    """Makes a run resumable. `first` is its state before any chunk, if it has moved on since."""
+    write_text(folder / folders.CONFIG, dump_config(job.config))
+    Checkpoint(folder).create(job, run, first)
+
+
+def reopen(folder: Path, config: Config) -> tuple[Job, Sampling]:
+    """A checkpointed run, ready to go on. The caller must hold `folders.writing`."""
+    checkpoint = Checkpoint(folder)
+    saved = checkpoint.load()
+    job, run = _reopened(saved, config)
+    folders.require_same_input(job.digest.hashes)
+    write_text(folder / folders.CONFIG, dump_config(config))
+    checkpoint.tidy(saved)
+    return job, run
 
 
 def resume_run(folder: Path, settings: Mapping[str, object] | None, progress: bool, started: float) -> Result:
-    config, checkpoint = folders.saved_config(folder, settings), Checkpoint(folder)
+    config = folders.saved_config(folder, settings)
     devices = choose_devices(config.sampler.device)
     with catching_signals() as interrupted, folders.writing(folder), showing_progress(progress) as show:
-        if checkpoint.exists():
-            saved = checkpoint.load()
-            job, run = _reopened(saved, config)
-            folders.require_same_input(job.digest)
-            for path in saved.unusable:
-                path.replace(path.with_suffix(".unusable"))
+        if Checkpoint(folder).exists():
+            job, run = reopen(folder, config)
+            started -= run.progress.seconds
+        elif (folder / "summary.json").exists():
+            raise InputError(
+                f"{folder} has results but no checkpoint, so it cannot continue. Start a new run from its "
+                f"{folders.CONFIG}."
+            )
         else:
             folders.require_same_model(folders.saved_config(folder, None), config)
             job = read_job(config)
-            checkpoint.create(job, run := begin(job, devices))
-        write_text(folder / folders.CONFIG, dump_config(config))
-        return _finish(job, run, devices, folder, show, interrupted, started - run.progress.seconds)
+            store(job, run := begin(job, devices), folder)
+        return _finish(job, run, devices, folder, show, interrupted, started)
 
 
 def report_run(folder: Path, settings: Mapping[str, object] | None, started: float) -> Result:

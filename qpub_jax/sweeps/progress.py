@@ -1,0 +1,26 @@
+"""Shows a sweep's progress on standard error."""
+
+import sys
+import time
+
+_LOG_SECONDS = 5
+
+
+class Tally:
+    def __init__(self, total: int, done: int, visible: bool) -> None:
+        self.total, self.done, self._visible = total, done, visible
+        self.errors: dict[int, str] = {}
+        self._shown = -float("inf")
+
+    def ended(self, number: int, error: str | None) -> None:
+        if error:
+            self.errors[number] = error
+        else:
+            self.done += 1
+        self.say()
+
+    def say(self, remark: str = "") -> None:
+        if self._visible and time.monotonic() - self._shown > _LOG_SECONDS:
+            self._shown = time.monotonic()
+            failures = f", {len(self.errors)} failed" if self.errors else ""
+            print(f"{self.done} of {self.total} runs done{failures}. {remark}".strip(), file=sys.stderr)
