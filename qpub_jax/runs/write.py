@@ -5,6 +5,7 @@ from pathlib import Path
 
 from qpub_jax.result import Result
 from qpub_jax.results.amounts import amounts_table
+from qpub_jax.results.analyses import analyse
 from qpub_jax.results.balance import balance_table
 from qpub_jax.results.factors import factors_table
 from qpub_jax.results.groups import groups_table
@@ -32,7 +33,11 @@ def _write_files(folder: Path, posterior: Posterior, result: Result) -> None:
     write_csv(folder / "factors.csv", result.factors)
     write_csv(folder / "amounts.csv", result.amounts)
     write_csv(folder / "groups.csv", groups_table(posterior))
-    write_csv(folder / "balance.csv", balance_table(posterior))
+    balance, analyses = balance_table(posterior), analyse(posterior)
+    write_csv(folder / "balance.csv", balance)
+    write_csv(folder / "sites.csv", analyses.sites)
+    write_csv(folder / "composition.csv", analyses.composition)
+    write_csv(folder / "differences.csv", analyses.differences)
     write_posterior(
         folder / "posterior.h5",
         posterior.run.draws.chunks(),
@@ -41,5 +46,11 @@ def _write_files(folder: Path, posterior: Posterior, result: Result) -> None:
         posterior.nuisance,
         result.converged,
     )
-    if posterior.job.config.output.r_tables:
+    output = posterior.job.config.output
+    if output.r_tables:
         write_r_tables(folder, posterior, result.amounts)
+    if output.report or output.figures:
+        from qpub_jax.reporting.findings import Findings
+        from qpub_jax.reporting.report import write_report
+
+        write_report(folder, Findings(posterior, result, balance, analyses))

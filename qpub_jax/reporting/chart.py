@@ -1,0 +1,85 @@
+"""What a chart shows, free of how it is drawn. `page/charts.js` and `images.py` both draw these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+INK, GREY, BLUE, ORANGE = "#1d2733", "#8a94a0", "#1f6fb2", "#d9731a"
+# Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
+SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#555555")
+
+Values = Any
+"""Numbers in a list, an array or a column. NaN is not drawn."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mark:
+    """`low` and `high` are a band around a line, and whiskers on points and bars.
+
+    A `level` is a horizontal line at `y[0]` and a `limit` a vertical one at `x[0]`. `cells` are boxes one
+    unit high and `width` wide, coloured by `shade`.
+    """
+
+    kind: Literal["line", "points", "bars", "cells", "level", "limit"]
+    x: Values = ()
+    y: Values = ()
+    low: Values = None
+    high: Values = None
+    colour: str = BLUE
+    label: str = ""
+    dashed: bool = False
+    width: Values = 0.8
+    shade: Values = None
+    names: Sequence[str] | None = None
+    """What the pointer shows for each value."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    log: bool = False
+    limits: tuple[float, float] | None = None
+    whole: bool = False
+    """Only whole numbers are ticked."""
+    ticks: Sequence[tuple[float, str]] | None = None
+    residues: str = ""
+    """The substrate's sequence, written along the axis where it fits."""
+
+
+@dataclass(frozen=True)
+class Shading:
+    """Colours, evenly spaced on a log scale from `low` to `high`."""
+
+    label: str
+    colours: tuple[str, ...]
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x: Axis
+    y: Axis
+    marks: Sequence[Mark]
+    height: int = 260
+    """In pixels."""
+    shading: Shading | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    views: dict[str, Sequence[Panel]]
+    """Alternatives by label, usually one for each condition. The page shows one at a time."""
+    columns: int = 1
+
+
+def along(substrate: str) -> Axis:
+    return Axis(
+        "Position in the substrate", limits=(0.5, len(substrate) + 0.5), whole=True, residues=substrate
+    )
+
+
+def series_colour(index: int) -> str:
+    return SERIES[index % len(SERIES)]

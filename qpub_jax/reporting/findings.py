@@ -1,0 +1,36 @@
+"""Everything that a run has worked out, as the report reads it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from qpub_jax.result import Result
+from qpub_jax.results.analyses import Analyses
+from qpub_jax.results.posterior import Posterior
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    posterior: Posterior
+    result: Result
+    balance: pd.DataFrame
+    analyses: Analyses
+
+    @cached_property
+    def conditions(self) -> list[str]:
+        return list(dict.fromkeys(kinetic.condition for kinetic in self.posterior.digest.kinetics))
+
+    @property
+    def amount_label(self) -> str:
+        return f"Amount ({self.result.summary['unit']})"
+
+
+def at_last_time(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each condition's rows at its last time, under a label that names both."""
+    last = table[table["time"] == table.groupby("condition")["time"].transform("max")]
+    several = last["condition"].nunique() > 1
+    return {
+        f"{condition}, time {rows['time'].iloc[0]:g}" if several else f"time {rows['time'].iloc[0]:g}": rows
+        for condition, rows in last.groupby("condition", sort=False)
+    }

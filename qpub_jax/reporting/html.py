@@ -1,0 +1,73 @@
+"""`report.html`: one page that holds its styles, scripts and data."""
+
+import json
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import is_dataclass
+from hashlib import sha256
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from qpub_jax.reporting import checks
+from qpub_jax.reporting.chart import SERIES, Chart
+from qpub_jax.reporting.findings import Findings
+from qpub_jax.reporting.products import product_data
+from qpub_jax.reporting.statuses import looks
+from qpub_jax.reporting.verdict import caveat, opening
+
+_NOTES_SHOWN = 200
+
+
+def render_page(findings: Findings, charts: Sequence[Chart]) -> str:
+    summary, digest = findings.result.summary, findings.posterior.digest
+    statuses = looks(set(summary["statuses"]))
+    data = {
+        "charts": {
+            chart.name: {"columns": chart.columns, "views": [*chart.views.items()]} for chart in charts
+        },
+        "products": product_data(findings),
+        "statuses": {status: look._asdict() for status, look in statuses.items()},
+        "series": SERIES,
+    }
+    script = "\n".join(map(_asset, ("axes.js", "charts.js", "detail.js", "table.js", "start.js")))
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(_asset("report.html")).render(
+        findings=findings,
+        summary=summary,
+        digest=digest,
+        loaded=findings.posterior.job.config.substrate.loaded,
+        identifiability=findings.posterior.identifiability,
+        caveat=caveat(findings, spliced=False),
+        spliced_caveat=caveat(findings, spliced=True),
+        opening=opening(findings),
+        statuses=statuses,
+        charts={chart.name for chart in charts},
+        model_rows=checks.model_rows(summary),
+        sampler_rows=checks.sampler_rows(summary),
+        notes=summary["notes"][:_NOTES_SHOWN],
+        style=_asset("report.css"),
+        script=script,
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+        # With no "<" left, no name can end the element that holds the data.
+        data=json.dumps(data, default=_plain, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+    )
+
+
+def _asset(name: str) -> str:
+    return (files("qpub_jax.reporting") / "page" / name).read_text(encoding="utf-8")
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {name: field for name, field in vars(value).items() if field is not None}
+    array = value.to_numpy() if isinstance(value, pd.Series) else np.asarray(value)
+    if array.dtype.kind != "f":
+        return array.tolist()
+    numbers = [float(f"{x:.6g}") if np.isfinite(x) else None for x in array.ravel().tolist()]
+    return numbers if array.ndim else numbers[0]
