@@ -10,12 +10,13 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from qpub_kernels.chunk import Trace, run_chunk
 
-from qpub_jax.inference.devices import cores
+from qpub_jax.inference.devices import QUICK_COMPILATION, cores
 from qpub_jax.inference.plan import Plan
 from qpub_jax.inference.samplers import Population, Sampler, kernel_for
 from qpub_jax.model.problem import Target
 
 _POLL_SECONDS = 0.05
+_SMALL = 30_000
 
 
 class Request(NamedTuple):
@@ -94,7 +95,8 @@ class Executor:
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         if self._compiled is None:
             with jax.enable_x64(self._plan.dtype == "float64"), jax.default_device(self._devices[0]):
-                self._compiled = self.program.lower(*arguments).compile()
+                small = sum(np.size(leaf) for leaf in jax.tree.leaves(arguments[0][0])) < _SMALL * self._width
+                self._compiled = self.program.lower(*arguments).compile(QUICK_COMPILATION if small else None)
         return self._compiled
 
     def _call(self, compiling: Any, arguments: tuple[Any, ...]) -> Any:
@@ -125,7 +127,7 @@ def _advance_group(kernel: Callable[..., Any], draws: int, shared: Any, own: Any
     def logdensity(position: jax.Array) -> jax.Array:
         return target.logdensity(frame.unwhiten(position))
 
-    key = jax.random.wrap_key_data(key, impl="threefry2x32")
+    key = jax.random.wrap_key_data(key, impl="philox4x32")
     return run_chunk(kernel, key, state, logdensity, parameters, info, draws, thin)
 
 

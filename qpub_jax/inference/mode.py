@@ -1,6 +1,7 @@
 """Where the chains start, and the first whitened coordinates."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +11,7 @@ from jaxtyping import Array, Float
 from qpub_kernels.whitening import Frame
 
 from qpub_jax.errors import InputError
+from qpub_jax.inference.devices import QUICK_COMPILATION
 from qpub_jax.model.linear import LinearTarget
 from qpub_jax.model.problem import Problem, Target
 
@@ -61,7 +63,7 @@ def evaluate(target: Target, points: Float[np.ndarray, "point dim"]) -> tuple[np
     return np.array([each[1] for each in found]), np.array([each[2] for each in found])
 
 
-@jax.jit
+@partial(jax.jit, compiler_options=QUICK_COMPILATION)
 def _ascend(target: Target, start: Array, steps: int) -> tuple[Array, Array, Array]:
     """The last point that Adam evaluated, its log density and its gradient."""
     import optax

@@ -14,7 +14,7 @@ from qpub_jax.model.problem import Target
 
 # Where NUTS overtakes DREAM on the linear models: see docs/benchmarks.md.
 DREAM_DIMENSIONS = 64
-_CPU_CHAINS = {"dream": 32, "am": 16, "nuts": 4}
+_CPU_CHAINS = {"dream": 64, "am": 16, "nuts": 4}
 _GPU_CHAINS = {"dream": 1024, "am": 256, "nuts": 32}
 _COSTLY_CHAINS = 8
 _THINNING_BUDGET = 3e9
@@ -61,7 +61,7 @@ def make_plan(target: Target, settings: SamplerSettings, devices: list[Any]) -> 
         groups = chains
     else:
         groups = 2 if on_cpu and chains % 2 == 0 else 1
-    archive = int(np.clip(10 * target.dim, 1024, 4096))
+    archive = 4096 if chains >= _CPU_CHAINS["dream"] else int(np.clip(10 * target.dim, 1024, 4096))
     draws = 64 if name == "nuts" else max(32, 2 * -(-archive // (2 * chains)))
     largest_thin = int(np.clip(_THINNING_BUDGET / (size * draws * chains), 32, 4096))
     return Plan(

@@ -17,7 +17,7 @@ from qpub_jax.model.walls import Walls
 _ROUNDING = 3e-13
 _PATH_END = 1e-7
 _PINNED_WIDTH = 1e-3
-_SOFTNESS = 1.0
+_SOFTNESS = 0.6
 _DENSE_PRODUCTS = 1500
 _SMALLEST_PHI = 1e-3
 

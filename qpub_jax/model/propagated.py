@@ -22,12 +22,11 @@ from qpub_jax.model.walls import Walls
 _LEVEL, _LEVEL_SPREAD, _FRAGMENT_SPREAD = -5.0, 1.5, 2.0
 _RARITY_OF_ONE_OR_TWO_RESIDUES = 3.0
 _FRAGMENT_VARIATION = 2.0
-_VOLUME_WEIGHT = 0.35
+# How many observations the volume counts for: the mean of the columns, and each further degree of freedom.
+_WEIGHT_OF_MEAN, _WEIGHT_OF_CONTRAST = 1.5, 0.35
 _TOTAL_SPREAD = 0.3
 _UNIT_SPREAD = 5.0
 _SOFTNESS = 0.2
-_DIAG = 0
-_FIRST = 1.5
 # Above this many multiplications per gradient, columns of similar times share one covariance.
 _FACTORISATION_BUDGET = 2e6
 _FEWEST_BLOCKS = 3
@@ -82,13 +81,8 @@ class PropagatedTarget(NamedTuple):
         total -= (jnp.log(scale @ self.residues) / _TOTAL_SPREAD) ** 2 / 2
         total -= self.misfit(scale, standard[: len(self.start_effect)]) / 2
         if self.fragments is not None:
-            w = scale[None] ** 2 * self.fragments.reference
-            if self.fragments.weight.ndim:
-                S = self.sites
-                narrow, wide = jnp.log(jnp.zeros((len(S.sites), 2)).at[S.row].add(w.T[S.species] * (S.sign * (S.row == S.column))[:, None])+1e-30).sum(0)
-            else:
-                narrow, wide = site_normal.log_volume(self.sites, w)
-            total += self.fragments.weight.sum() * (wide - narrow) / 2
+            narrow, wide = site_normal.log_volume(self.sites, scale[None] ** 2 * self.fragments.reference)
+            total += self.fragments.weight * (wide - narrow) / 2
         return total
 
     def misfit(self, scale: Float[Array, " species"], start: Float[Array, " sample"]) -> Float[Array, ""]:
@@ -157,7 +151,7 @@ def propagated_target(
         fragments = Fragments(
             _LEVEL - _RARITY_OF_ONE_OR_TWO_RESIDUES * rare,
             np.array([narrow, wide]),
-            np.float64(_FIRST + _VOLUME_WEIGHT * (data.freedom - 1)).reshape((1,)*_DIAG),
+            np.float64(_WEIGHT_OF_MEAN + _WEIGHT_OF_CONTRAST * (data.freedom - 1)),
         )
 
     matrix, blocks = site_matrix(coverage), _blocks(data.times, len(runs.lengths))

@@ -47,9 +47,8 @@ def log_volume(sites: Incidence, variance: Float[Array, "case species"]) -> Floa
 def _volume_forward(sites: Incidence, variance: Array) -> tuple[Array, Array]:
     def with_gradient(sites: Incidence, row: Array) -> tuple[Array, Array]:
         root = _root(sites, row)
-        half = jax.lax.linalg.triangular_solve(
-            root, jnp.eye(len(root), dtype=root.dtype), left_side=True, lower=True
-        )
+        identity = jnp.eye(len(root), dtype=root.dtype)
+        half = jax.lax.linalg.triangular_solve(root, identity, left_side=False, lower=True)
         return _log_determinant(root), sites.contract(half.T @ half, len(row))
 
     return for_each(with_gradient, sites, variance)
