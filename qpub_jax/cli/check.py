@@ -62,8 +62,11 @@ def _read(found: Found) -> Iterator[str]:
 
 
 def _notes(found: Found) -> Iterator[str]:
+    subjects: dict[tuple[str, str], list[str]] = {}
     for note in sorted(found["notes"], key=lambda note: note["action"]):
-        yield f"{note['action'].capitalize()} {note['subject']}: {note['reason']}"
+        subjects.setdefault((note["action"], note["reason"]), []).append(note["subject"])
+    for (action, reason), same in subjects.items():
+        yield f"{action.capitalize()} {', '.join(same)}: {reason}"
     if not found["notes"]:
         yield "Nothing."
 
@@ -83,7 +86,7 @@ def _identifiability(found: Found) -> Iterator[str]:
     yield from found["skipped"]
     if null:
         yield (
-            f"{_count(null, 'direction')} of {free} unidentifiable: the factors can move that way without "
+            f"{_count(null, 'unidentifiable direction')} of {free}: the factors can move that way without "
             f"changing the balance. Most involved: {_leading(found, 'null_contribution', null)}."
         )
     elif null == 0 and found["noise_free"]:
@@ -92,7 +95,7 @@ def _identifiability(found: Found) -> Iterator[str]:
         yield "No direction is exactly unidentifiable, but noise alone can bring that about."
     if weak := found["weak_directions"]:
         yield (
-            f"{_count(weak, 'direction')} weak by the thesis's rule (under 1e-12 of the information), which "
+            f"{_count(weak, 'weak direction')} by the thesis's rule (under 1e-12 of the information), which "
             f"depends on the signals' scale. Most involved: {_leading(found, 'contribution', weak)}."
         )
     if not found["noise_free"]:

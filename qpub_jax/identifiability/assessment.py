@@ -7,12 +7,13 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from qpub_jax.identifiability import curvature
+from qpub_jax.identifiability.exact import exact_uncertainty
 from qpub_jax.identifiability.groups import find_groups
 from qpub_jax.identifiability.noisy_balance import noisy_balance
 from qpub_jax.identifiability.planner import TITRATION_ERROR, Plan, plan_for_noise, plan_full_set
-from qpub_jax.identifiability.rough_fit import belief, rough_fit
+from qpub_jax.identifiability.rough_fit import SIMILAR_AMOUNTS, SIMILAR_FACTORS, belief, rough_fit
 from qpub_jax.identifiability.spectrum import Spectrum, spectrum
-from qpub_jax.identifiability.uncertainty import Uncertainty, exact_uncertainty, noisy_uncertainty
+from qpub_jax.identifiability.uncertainty import Uncertainty, evidence, noisy_uncertainty
 from qpub_jax.model.problem import Problem
 
 _Z90 = 1.645
@@ -82,7 +83,11 @@ def assess(problem: Problem, differentiate: bool = False) -> Identifiability:
     skipped = _obstacles(problem)
     found = None if skipped else spectrum(problem.steps, prior)
     shares = None if skipped else _information(problem, differentiate)
-    uncertainty, exact, plan = _outlook(problem, found)
+    uncertainty, other = _uncertainties(problem, found)
+    exact, plan = (
+        bool(found and found.solution and found.solution.confirmed),
+        _plan(problem, found, uncertainty),
+    )
     index = uncertainty.index
     if len(index) < prior.free.sum():
         skipped.append(
@@ -106,7 +111,7 @@ def assess(problem: Problem, differentiate: bool = False) -> Identifiability:
         noise_free=exact,
         informed_directions=uncertainty.informed,
         rough_factors=spread(uncertainty.factors, index, prior.fixed),
-        expected_fold=spread(np.exp(_Z90 * uncertainty.sd), index, 1),
+        expected_fold=spread(np.exp(_Z90 * np.maximum(uncertainty.sd, other.sd)), index, 1),
         undecided=(spread(uncertainty.undecided, index, 0) == 1) & np.isnan(prior.titrated),
         groups=tuple(tuple(sequences[k] for k in index[group]) for group in find_groups(uncertainty, exact)),
         titrate=tuple(Titrate(sequences[index[product]], gain) for product, gain in plan),
@@ -140,21 +145,28 @@ def _information(problem: Problem, differentiate: bool) -> curvature.Information
     return curvature.information(method(steps)[np.ix_(free, free)])
 
 
-def _outlook(problem: Problem, found: Spectrum | None) -> tuple[Uncertainty, bool, Plan]:
-    """Also returns whether the digest is free of noise."""
-    free, titrated = problem.prior.free, np.isfinite(problem.prior.titrated)
-    balance = noisy_balance(problem)
-    prior = belief(balance, problem.prior)
-    fit = rough_fit(balance, prior)
-    if found and found.solution and found.solution.confirmed:
-        uncertainty = exact_uncertainty(found, found.solution, balance.signal, prior, fit, free)
-        return uncertainty, True, plan_full_set(uncertainty, titrated[free], found, 0)
+def _uncertainties(problem: Problem, found: Spectrum | None) -> list[Uncertainty]:
+    """If the factors are alike, and if the amounts are.
 
-    uncertainty, noise = noisy_uncertainty(balance, prior, fit, free), problem.trajectories.noise
-    # With no equation to spare, an exact fit proves nothing; but a full set is right if there is no noise.
-    quiet = noise.cv < _QUIET and len(uncertainty.index) == free.sum()
-    if found and found.solution and quiet:
-        plan = plan_full_set(uncertainty, titrated[free], found, TITRATION_ERROR)
-        if plan:
-            return uncertainty, False, plan
-    return uncertainty, False, plan_for_noise(uncertainty, titrated[uncertainty.index])
+    A prior that makes one product small makes the product it trades mass with look well known. The second
+    prior shows that up.
+    """
+    balance, free = noisy_balance(problem), problem.prior.free
+    priors = [belief(balance, problem.prior, slope) for slope in (SIMILAR_FACTORS, SIMILAR_AMOUNTS)]
+    views = [(prior, rough_fit(balance, prior)) for prior in priors]
+    if found and found.solution and found.solution.confirmed:
+        return [exact_uncertainty(found, found.solution, balance.signal, *view, free) for view in views]
+    data = evidence(balance, *views[0], free)
+    return [noisy_uncertainty(balance, data, *view) for view in views]
+
+
+def _plan(problem: Problem, found: Spectrum | None, uncertainty: Uncertainty) -> Plan:
+    titrated = np.isfinite(problem.prior.titrated)[uncertainty.index]
+    if found and found.solution and len(titrated) == len(found.singular):
+        if found.solution.confirmed:
+            return plan_full_set(uncertainty, titrated, found, 0)
+        # With no equation to spare, an exact fit proves nothing; but without noise a full set is right.
+        quiet = problem.trajectories.noise.cv < _QUIET
+        if quiet and (plan := plan_full_set(uncertainty, titrated, found, TITRATION_ERROR)):
+            return plan
+    return plan_for_noise(uncertainty, titrated)

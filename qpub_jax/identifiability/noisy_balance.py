@@ -1,6 +1,7 @@
 """The balance at each cleavage site, sample and time, with the noise of the signals in it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from qpub_jax.model.trajectories import Trajectories
 _COVARIANCE_ENTRIES, _EQUATIONS = 2e7, 2e4
 _UNKNOWN = 1e3
 _RIDGE = 1e-9
+# Where no short product was detected, some were probably formed: each missing length raises the floor.
+_LOWEST_FLOOR, _FLOOR_PER_LENGTH = 0.003, 0.04
+_SHORTEST_FORMED, _UNSEEN_LENGTHS = 3, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +34,17 @@ class NoisyBalance:
     """Of `raw`, whose errors are independent between columns, as those of `smooth` are not."""
     lost: Float[np.ndarray, " column"]
     lost_variance: Float[np.ndarray, " column"]
-    start_error: float
-    """The relative error that the starting signals give to the common scale of the factors."""
+    start_variance: Float[np.ndarray, " column"]
+    """Of the sample's starting signal, times the number of columns that share it."""
+    lowest_floor: float
     own_unit: bool
     """Given factors, and no substrate signal, set the unit."""
 
-    @property
+    @cached_property
+    def _by_site(self) -> sparse.csr_array:
+        return self.sites.T.tocsr()
+
+    @cached_property
     def signal(self) -> Float[np.ndarray, " product"]:
         return self.smooth.clip(0).mean(axis=1)
 
@@ -48,17 +57,21 @@ class NoisyBalance:
         return float(self.residues @ (factors * self.signal) / max(abs(self.lost.mean()), 1e-6)) or 1.0
 
     def imbalance(self, amounts: Float[np.ndarray, "product column"]) -> Float[np.ndarray, "column site"]:
-        found = (self.sites.T @ amounts).T
+        found = (self._by_site @ amounts).T
         found[:, 0] -= self.lost
         return found
 
     def whiteners(
-        self, variance: Float[np.ndarray, "product column"], floor: float
+        self, variance: Float[np.ndarray, "product column"], floor: float, cautious: bool = False
     ) -> Float[np.ndarray, "column site site"]:
         """Inverse Cholesky factors of the imbalances' covariances, given the variance of the amounts.
 
         `floor` is the imbalance at a site that undetected peptides leave, as a share of the substrate lost.
+        `cautious` enlarges the errors that columns share, so that they do not average out over them.
         """
+        lost_variance = self.lost_variance + cautious * self.start_variance
+        if cautious:
+            floor = _LOWEST_FLOOR + (floor - _LOWEST_FLOOR) * len(self.lost) ** 0.5
         count = self.sites.shape[1]
         found = np.empty((len(self.lost), count, count))
         dense = self.sites.toarray() if self.sites.shape[0] * count**2 < 1e7 else None
@@ -69,11 +82,11 @@ class NoisyBalance:
                 covariance = (dense.T * own) @ dense
             covariance.flat[:: count + 1] *= 1 + _RIDGE
             covariance.flat[:: count + 1] += (floor * self.scale[column]) ** 2
-            covariance[0, 0] += self.lost_variance[column]
+            covariance[0, 0] += lost_variance[column]
             found[column] = linalg.lapack.dtrtri(np.linalg.cholesky(covariance), lower=1)[0]
         return found
 
-    @property
+    @cached_property
     def scale(self) -> Float[np.ndarray, " column"]:
         """The substrate lost, kept away from 0."""
         return np.maximum(np.abs(self.lost), 0.1 * np.abs(self.lost).mean() + 1e-9)
@@ -84,13 +97,17 @@ class Fit(NamedTuple):
 
     factors: Float[np.ndarray, " product"]
     floor: float
+    """As `NoisyBalance.whiteners` takes it."""
 
 
 def noisy_balance(problem: Problem) -> NoisyBalance:
     data, runs = problem.trajectories, segments(problem.digest, problem.settings.positions)
     differences = np.diff(runs.coverage, axis=1, prepend=0)
     own_unit = problem.digest.substrate_source != "signal" and problem.prior.anchored
+    shared = (data.start_error**2 * np.bincount(data.sample, minlength=len(data.samples)))[data.sample]
     lost_variance = np.where(data.measured & (not own_unit), data.lost_variance, np.inf)
+    shortest = min(len(sequence) for sequence in problem.digest.sequences)
+    unseen = np.clip(shortest - _SHORTEST_FORMED, 0, _UNSEEN_LENGTHS) * problem.settings.undetected
 
     sites = len(runs.lengths)
     most = max(int(min(_COVARIANCE_ENTRIES / sites**2, _EQUATIONS / sites)), 1)
@@ -106,7 +123,8 @@ def noisy_balance(problem: Problem) -> NoisyBalance:
         variance=_raw_variance(data) @ mean**2,
         lost=data.lost @ mean,
         lost_variance=np.array([min(lost_variance[part].mean() / len(part), _UNKNOWN) for part in parts]),
-        start_error=float(np.sum(data.start_error**-2.0) ** -0.5),
+        start_variance=shared @ mean**2,
+        lowest_floor=_LOWEST_FLOOR + _FLOOR_PER_LENGTH * float(unseen),
         own_unit=own_unit,
     )
 

@@ -16,7 +16,9 @@ _CHOSEN_FOR_GAIN = 20
 # A peptide far less involved in the null space than the best would leave the rest badly conditioned.
 _PIVOT = 0.2
 _NEGLIGIBLE = 1e-6
-_NEARLY_NULL, _MARGIN = 1e5, 10
+# Below this relative singular value, float64 leaves trace products with few correct digits.
+_STABLE = 1e-8
+_NEARLY_STABLE = 300
 
 Plan = list[tuple[int, float]]
 """Positions in `Uncertainty.index`, each with its gain."""
@@ -90,14 +92,15 @@ def plan_full_set(
 
 
 def _stabilisers(found: Spectrum, known: list[int]) -> Iterator[int]:
-    """Where singular values fall without a gap, fixing peptides can push further ones under the tolerance."""
-    weak = found.singular < min(_NEARLY_NULL * found.resolution, 1e-3)
+    """Where singular values fall without a gap, those above the null space spoil the digits too."""
+    stable = max(_STABLE * found.singular[0], found.resolution)
+    weak = found.singular < _NEARLY_STABLE * stable
     if weak.sum() <= len(weak) - found.rank:
         return
     basis = found.directions[weak].T
     while (left := linalg.null_space(basis[known], _NEGLIGIBLE)).size:
         _, singular, vectors = linalg.svd(found.singular[weak, None] * left, full_matrices=False)
-        loose = vectors[singular <= _MARGIN * found.resolution]
+        loose = vectors[singular <= stable]
         if not len(loose):
             return
         further = _pivots(basis @ (left @ loose.T), len(loose))

@@ -9,11 +9,11 @@ from scipy import optimize
 from qpub_jax.identifiability.noisy_balance import Fit, NoisyBalance
 from qpub_jax.model.prior import TYPICAL_SPREAD, Prior
 
-# A strong signal is partly a large amount and partly a small factor.
-_SIGNAL_SLOPE = 0.2
-_TOTAL_SPREAD = 0.1
-_FIRST_FLOOR, _LOWEST_FLOOR = 0.05, 0.003
-_ROUNDS, _ITERATIONS = 4, 25
+# How far a strong signal is put down to a small factor, not to a large amount.
+SIMILAR_FACTORS, SIMILAR_AMOUNTS = 0.2, 1.0
+_COMMON_SPREAD, _TOTAL_SPREAD = 2.0, 0.1
+_FIRST_FLOOR = 0.05
+_ROUNDS, _ITERATIONS = 4, 40
 _REACH = 4
 
 
@@ -25,12 +25,17 @@ class Belief(NamedTuple):
     given: Bool[np.ndarray, " product"]
     """Fixed, titrated, or known from an earlier run or from narrow bounds."""
 
+    @property
+    def common(self) -> Float[np.ndarray, " product"]:
+        """The sd of a shift that all products share, the typical factor being unknown itself."""
+        return _COMMON_SPREAD * ~self.given
 
-def belief(balance: NoisyBalance, prior: Prior) -> Belief:
+
+def belief(balance: NoisyBalance, prior: Prior, signal_slope: float) -> Belief:
     centre, sd = prior.normal_guess()
     given, signal = sd < TYPICAL_SPREAD, balance.signal
     log_signal = np.log(np.maximum(signal, 1e-6 * signal.max() or 1))
-    typical = -_SIGNAL_SLOPE * (log_signal - log_signal.mean())
+    typical = -signal_slope * (log_signal - log_signal.mean())
     if balance.own_unit and given.any():
         typical += np.mean((centre - typical)[given])
     else:
@@ -40,19 +45,29 @@ def belief(balance: NoisyBalance, prior: Prior) -> Belief:
 
 
 def rough_fit(balance: NoisyBalance, prior: Belief) -> Fit:
-    logs, floor = prior.centre, _FIRST_FLOOR
+    """Where given factors set the unit, a first fit without them finds it."""
+    if not (balance.own_unit and prior.given.any()):
+        return _reweighted(balance, prior)
+    centre = prior.centre - np.log(balance.unit(np.exp(prior.centre)))
+    unaided = _reweighted(
+        balance, Belief(centre, np.full_like(centre, TYPICAL_SPREAD), np.zeros_like(prior.given))
+    )
+    weights = prior.given * (unaided.factors * balance.signal + 1e-300)
+    log_unit = np.average(prior.centre - np.log(unaided.factors), weights=weights)
+    fit = _reweighted(balance, prior._replace(centre=np.where(prior.given, prior.centre - log_unit, centre)))
+    return Fit(fit.factors * np.exp(log_unit), fit.floor)
+
+
+def _reweighted(balance: NoisyBalance, prior: Belief) -> Fit:
+    logs, floor, squares = prior.centre, _FIRST_FLOOR, balance.scale**2
     for _ in range(_ROUNDS):
-        log_unit = np.log(balance.unit(np.exp(logs))) if balance.own_unit else 0.0
-        whiteners = balance.whiteners(np.exp(2 * (logs - log_unit))[:, None] * balance.variance, floor)
+        whiteners = balance.whiteners(np.exp(2 * logs)[:, None] * balance.variance, floor)
         precisions = whiteners.transpose(0, 2, 1) @ whiteners
-        shifted = prior._replace(centre=prior.centre - log_unit)
-        logs = _descend(balance, precisions, shifted, logs - log_unit)
+        logs = _descend(balance, precisions, prior, logs)
         # The fixed point of the floor's marginal likelihood.
         pull = _apply(precisions, balance.imbalance(np.exp(logs)[:, None] * balance.raw))
-        ratio = (
-            balance.scale**2 @ np.sum(pull**2, axis=1) / (balance.scale**2 @ np.trace(precisions, 0, 1, 2))
-        )
-        logs, floor = logs + log_unit, float(np.clip(floor * ratio**0.5, _LOWEST_FLOOR, 1))
+        ratio = squares @ np.sum(pull**2, axis=1) / (squares @ np.trace(precisions, 0, 1, 2))
+        floor = float(np.clip(floor * ratio**0.5, balance.lowest_floor, 1))
     return Fit(np.exp(logs), floor)
 
 
@@ -63,14 +78,14 @@ def _descend(balance: NoisyBalance, precisions: np.ndarray, prior: Belief, start
     curvature = np.exp(2 * start) * np.sum(leverage * balance.smooth**2, axis=1)
     step = prior.sd / np.sqrt(1 + prior.sd**2 * curvature)
     pool = balance.residues * balance.signal / max(abs(balance.lost.mean()), 1e-6) + 1e-300
-    reach = _REACH * prior.sd
+    low, high = start - _REACH * prior.sd, start + _REACH * prior.sd
 
     def objective(position: np.ndarray) -> tuple[float, np.ndarray]:
         free = start + step * position
-        logs = free.clip(start - reach, start + reach)
+        logs = free.clip(low, high)
         factors, offset = np.exp(logs), free - prior.centre
-        amounts = factors[:, None] * balance.smooth
-        imbalance, total = balance.imbalance(amounts), pool @ factors
+        amounts, total = factors[:, None] * balance.smooth, pool @ factors
+        imbalance = balance.imbalance(amounts)
         pull, excess = _apply(precisions, imbalance), np.log(total) / _TOTAL_SPREAD
         slope = np.sum(amounts * (balance.sites @ pull.T), axis=1)
         slope += excess / _TOTAL_SPREAD * pool * factors / total
@@ -79,7 +94,7 @@ def _descend(balance: NoisyBalance, precisions: np.ndarray, prior: Belief, start
 
     options = {"maxiter": _ITERATIONS, "ftol": 1e-4}
     found = optimize.minimize(objective, np.zeros_like(start), jac=True, method="L-BFGS-B", options=options)
-    return (start + step * found.x).clip(start - reach, start + reach)
+    return (start + step * found.x).clip(low, high)
 
 
 def _apply(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -19,6 +19,8 @@ class Solution:
     """Of a balance that closes to the precision of the numbers in a file."""
 
     projected: Float[np.ndarray, " free"]
+    size: float
+    """The norm of the right-hand side."""
     rounding: float
     """The relative size of the design's errors."""
     confirmed: bool
@@ -72,7 +74,9 @@ def spectrum(steps: Steps, prior: Prior) -> Spectrum:
     if not size or misfit > _FITS * size:
         return Spectrum(norms, singular, directions, None)
     rounding = max(misfit / size * np.sqrt(equations / max(equations - rank, 1)), np.finfo(float).eps)
-    solution = Solution(np.pad(projected, (0, count))[:count], float(rounding), equations > rank + 1)
+    solution = Solution(
+        np.pad(projected, (0, count))[:count], float(size), float(rounding), equations > rank + 1
+    )
     return Spectrum(norms, singular, directions, solution)
 
 

@@ -6,6 +6,8 @@ from qpub_jax.results.posterior import Posterior
 
 # The ratio of the ends of the 90 % interval.
 _DECIDED, _WEAK = 4.0, 16.0
+_DOUBTFUL = 8.0
+_IN_NULL_SPACE = 1e-6
 _NEAR_BOUND = 0.1
 # The width of a 90 % interval in prior sds, at which the data have about halved the prior's variance.
 _HALVED = 2.2
@@ -18,8 +20,12 @@ def statuses(posterior: Posterior) -> np.ndarray:
     width = np.log(high / low)
     bounded = (high > prior.upper * (1 - _NEAR_BOUND)) | (low < prior.lower * (1 + _NEAR_BOUND))
     undecided = width > _HALVED * prior.normal_guess()[1]
-    if problem.linear:
-        found = posterior.identifiability
+    found = posterior.identifiability
+    if problem.noise_free and not found.noise_free:
+        # Too large for the assessment to decompose, but the run has done so.
+        fit = problem.regression
+        undecided[prior.free] |= np.linalg.norm(fit.directions[fit.rank :], axis=0) > _IN_NULL_SPACE
+    elif problem.linear:
         undecided |= found.undecided
         if not found.noise_free:
             # These likelihoods mistake noise for information, which narrows an interval and moves it too.
@@ -27,13 +33,15 @@ def statuses(posterior: Posterior) -> np.ndarray:
             low = np.minimum(low, found.rough_factors / found.expected_fold)
             width = np.nan_to_num(np.log(high / low), nan=np.inf)
     undecided |= (width > np.log(_WEAK)) | (bounded & (width > _NEAR_BOUND))
+    # Under any likelihood, an informative prior of one product can narrow the interval of another.
+    doubtful = found.expected_fold**2 > _DOUBTFUL
     return np.select(
         [
             ~prior.free,
             ~posterior.verdict.passed[:count],
             np.isfinite(prior.titrated),
             undecided,
-            width > np.log(_DECIDED),
+            (width > np.log(_DECIDED)) | (doubtful & (not problem.noise_free)),
         ],
         ["fixed", "unconverged", "titrated", "prior", "weak"],
         "data",
