@@ -1,6 +1,6 @@
 """What a chart shows, free of how it is drawn. `page/charts.js` and `images.py` both draw these."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -70,7 +70,7 @@ class Panel:
 @dataclass(frozen=True)
 class Chart:
     name: str
-    views: dict[str, Sequence[Panel]]
+    views: Mapping[str, Sequence[Panel]]
     """Alternatives by label, usually one for each condition. The page shows one at a time."""
     columns: int = 1
 

@@ -5,6 +5,13 @@ from typing import Any
 
 Row = tuple[str, str, str]
 
+_PARAMETERS = {
+    "sigma": "Residual sd (sigma)",
+    "phi": "Asymmetry (phi)",
+    "undetected": "Share of the mass undetected",
+    "unit": "The substrate's own factor",
+}
+
 
 def model_rows(summary: dict[str, Any]) -> Iterator[Row]:
     yield "Model", f"{summary['likelihood']}, {summary['prior']}", "The likelihood and the prior."
@@ -42,7 +49,7 @@ def sampler_rows(summary: dict[str, Any]) -> Iterator[Row]:
         yield "Multivariate ESS", f"{summary['multivariate_ess']:,.0f}", "R QPuB's stopping rule."
     for name, value in summary["nuisance"].items():
         interval = f"90 % interval {value['q05']:.3g} to {value['q95']:.3g}."
-        yield f"Parameter {name}", f"{value['median']:.3g}", interval
+        yield _PARAMETERS.get(name, name), f"{value['median']:.3g}", interval
 
 
 def _percent(share: float) -> str:

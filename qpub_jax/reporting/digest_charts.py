@@ -17,9 +17,9 @@ from qpub_jax.reporting.chart import (
     along,
     series_colour,
 )
-from qpub_jax.reporting.findings import Findings, at_last_time
+from qpub_jax.reporting.findings import Findings, at_last_time, interval
 
-MAPPED = 150
+_MAPPED = 150
 _STRENGTHS = {
     "cleavage_strength": ("Cleavage after each residue (SCS-P1)", BLUE),
     "splice_strength": ("Splicing after each residue (PSP-P1)", ORANGE),
@@ -36,7 +36,7 @@ def sites_chart(findings: Findings) -> Chart | None:
             for quantity, (title, colour) in _STRENGTHS.items()
             if len(own := _of(rows, quantity))
         ]
-    return Chart("sites", dict(views)) if any(views.values()) else None
+    return Chart("sites", views) if any(views.values()) else None
 
 
 def coverage_chart(findings: Findings) -> Chart:
@@ -46,7 +46,7 @@ def coverage_chart(findings: Findings) -> Chart:
         bars = _site_bars(rows, "position", x, BLUE)
         total = Panel(f"Held in all products, {label}", x, Axis(findings.amount_label), [bars], 220)
         views[label] = [total, *_product_map(findings, amounts[label]["median"].to_numpy(), x)]
-    return Chart("coverage", dict(views))
+    return Chart("coverage", views)
 
 
 def _product_map(findings: Findings, amounts: np.ndarray, x: Axis) -> list[Panel]:
@@ -58,8 +58,8 @@ def _product_map(findings: Findings, amounts: np.ndarray, x: Axis) -> list[Panel
     shading = Shading(findings.amount_label, _AMOUNT_COLOURS, amounts[order[0]] / 1000, amounts[order[0]])
     for spliced, title in ((False, "Cleavage products"), (True, "Pieces of spliced products")):
         own = [index for index in order if products[index].spliced == spliced]
-        taken, boxes = np.zeros((2 * MAPPED, len(x.residues)), bool), []
-        for index in own[: MAPPED // (1 + spliced)]:
+        taken, boxes = np.zeros((2 * _MAPPED, len(x.residues)), bool), []
+        for index in own[: _MAPPED // (1 + spliced)]:
             product = products[index]
             for first, last in product.origins[int(np.argmax(product.weights))].pieces:
                 row = int(np.argmin(taken[:, first - 1 : last].any(axis=1)))
@@ -68,7 +68,7 @@ def _product_map(findings: Findings, amounts: np.ndarray, x: Axis) -> list[Panel
         if boxes:
             centres, rows, widths, shades, names = zip(*boxes, strict=True)
             cells = Mark("cells", centres, rows, width=widths, shade=shades, names=names)
-            shown = min(len(own), MAPPED // (1 + spliced))
+            shown = min(len(own), _MAPPED // (1 + spliced))
             title += f": the {shown} most abundant of {len(own):,}" * (shown < len(own))
             y = Axis(limits=(max(rows) + 0.7, -0.7), ticks=[])
             panels.append(Panel(title, x, y, [cells], min(110 + 11 * max(rows), 420), shading))
@@ -84,13 +84,13 @@ def splicing_chart(findings: Findings) -> Chart | None:
         own, colour = table[table["condition"] == condition], series_colour(index)
         total = own[own["subject"] == "all"]
         label = condition if len(findings.conditions) > 1 else ""
-        courses.append(Mark("line", total["time"], *_interval(total), colour=colour, label=label))
+        courses.append(Mark("line", total["time"], *interval(total), colour=colour, label=label))
         courses.append(Mark("points", total["time"], total["median"], colour=colour))
         last = own[(own["time"] == own["time"].max()) & (own["subject"] != "all")]
         width = 0.8 / len(findings.conditions)
         places = np.arange(len(last)) - 0.4 + (index + 0.5) * width
         names = list(last["subject"])
-        types.append(Mark("bars", places, *_interval(last), colour=colour, width=0.9 * width, names=names))
+        types.append(Mark("bars", places, *interval(last), colour=colour, width=0.9 * width, names=names))
     panels = [
         Panel("Spliced share", Axis("Time"), y, courses, 300),
         Panel(
@@ -109,7 +109,7 @@ def lengths_chart(findings: Findings) -> Chart:
             for quantity, (title, colour) in _LENGTHS.items()
             if len(own := _of(rows, quantity))
         ]
-    return Chart("lengths", dict(views), columns=max(map(len, views.values())))
+    return Chart("lengths", views, columns=max(map(len, views.values())))
 
 
 def differences_chart(findings: Findings) -> Chart | None:
@@ -123,7 +123,7 @@ def differences_chart(findings: Findings) -> Chart | None:
             if len(own := _of(rows, quantity))
         ]
         views[label] = [*panels, _changed_amounts(findings, _of(rows, "amount"))]
-    return Chart("differences", dict(views)) if views else None
+    return Chart("differences", views) if views else None
 
 
 def _split(rows: pd.DataFrame, place: str, x: Axis) -> list[Mark]:
@@ -160,11 +160,7 @@ def _site_bars(rows: pd.DataFrame, place: str, x: Axis, colour: str) -> Mark:
 
 
 def _bars(rows: pd.DataFrame, place: str, colour: str) -> Mark:
-    return Mark("bars", rows[place].astype(float), *_interval(rows), colour=colour)
-
-
-def _interval(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
-    return rows["median"], rows["q05"], rows["q95"]
+    return Mark("bars", rows[place].astype(float), *interval(rows), colour=colour)
 
 
 def _of(table: pd.DataFrame, quantity: str) -> pd.DataFrame:

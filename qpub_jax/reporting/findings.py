@@ -34,3 +34,7 @@ def at_last_time(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
         f"{condition}, time {rows['time'].iloc[0]:g}" if several else f"time {rows['time'].iloc[0]:g}": rows
         for condition, rows in last.groupby("condition", sort=False)
     }
+
+
+def interval(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
+    return rows["median"], rows["q05"], rows["q95"]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from qpub_jax.digest.positions import position_probability
 from qpub_jax.reporting.chart import BLUE, GREY, INK, ORANGE, Axis, Chart, Mark, Panel, Shading, along
-from qpub_jax.reporting.findings import Findings
+from qpub_jax.reporting.findings import Findings, interval
 from qpub_jax.reporting.statuses import looks
 from qpub_jax.results.balance import observed_balance
 from qpub_jax.results.calibration import calibration
@@ -20,7 +20,7 @@ def factors_chart(findings: Findings) -> Chart:
     marks = [Mark("level", y=[1], colour=GREY, dashed=True)]
     for status, look in looks(set(table["status"])).items():
         own = table[table["status"] == status]
-        values = (own[column] for column in ("rank", "median", "q05", "q95"))
+        values = own["rank"], *interval(own)
         marks.append(Mark("points", *values, colour=look.colour, label=status, names=list(own["sequence"])))
     limits, named = (0.3, len(table) + 0.7), len(table) <= _NAMED
     ticks = [(rank, _shortened(sequence)) for rank, sequence in enumerate(table["sequence"], 1)]
@@ -36,11 +36,17 @@ def balance_chart(findings: Findings) -> Chart:
     inferred = raw[:, coverage.any(axis=0)].mean(axis=1).repeat(len(digest.substrate))
     table["lost_before"] = table["lost"].where(table["lost_is"] == "measured", inferred)
     table["covered"] = np.tile(coverage.any(axis=0), len(raw))
-    views = table.groupby("condition", sort=False)
-    return Chart("balance", {str(name): _balance_panels(rows, digest.substrate) for name, rows in views})
+    several = len(findings.conditions) > 1
+    return Chart(
+        "balance",
+        {
+            str(name): _balance_panels(rows, digest.substrate, f", {name}" * several)
+            for name, rows in table.groupby("condition", sort=False)
+        },
+    )
 
 
-def _balance_panels(table: pd.DataFrame, substrate: str) -> list[Panel]:
+def _balance_panels(table: pd.DataFrame, substrate: str, suffix: str) -> list[Panel]:
     firsts, several = table[:: len(substrate)], table["sample"].nunique() > 1
     labels = [
         f"{_shortened(sample)} · {time:g}" if several else f"{time:g}"
@@ -56,9 +62,11 @@ def _balance_panels(table: pd.DataFrame, substrate: str) -> list[Panel]:
     ):
         ratio = (held.clip(lower=0) / lost).where((lost > 0) & table["covered"])
         cells = Mark("cells", table["position"], row, width=1, shade=ratio)
-        panels.append(Panel(title, along(substrate), y, [cells], min(110 + 15 * len(labels), 420), _RATIO))
+        panels.append(
+            Panel(title + suffix, along(substrate), y, [cells], min(110 + 15 * len(labels), 420), _RATIO)
+        )
     last, measured = table[-len(substrate) :], table["lost_is"].iloc[-1]
-    found = (100 * last[column] for column in ("median", "q05", "q95"))
+    found = interval(100 * last[["median", "q05", "q95"]])
     marks = [
         Mark("level", y=[0], colour=GREY),
         Mark("line", last["position"], *found, label="found in the products"),
@@ -68,7 +76,7 @@ def _balance_panels(table: pd.DataFrame, substrate: str) -> list[Panel]:
     ]
     where = f"sample {last['sample'].iloc[0]}, " * several + f"time {last['time'].iloc[0]:g}"
     share = Axis("% of the starting substrate" if measured == "measured" else "Relative amount (%)")
-    return [*panels, Panel(f"After, at {where}", along(substrate), share, marks, 240)]
+    return [*panels, Panel(f"After{suffix}, {where}", along(substrate), share, marks, 240)]
 
 
 def titration_chart(findings: Findings) -> Chart | None:

@@ -18,9 +18,7 @@ def identifiability_chart(findings: Findings) -> Chart | None:
         _spectrum(
             "Unidentifiable directions", "Singular value ÷ largest", found.singular_values, NULL_TOLERANCE
         ),
-        _spectrum(
-            "Weak directions, by the thesis", "Share of information", found.information_shares, WEAK_SHARE
-        ),
+        _spectrum("Weak directions", "Share of information", found.information_shares, WEAK_SHARE),
     ]
     return Chart("identifiability", {"": panels}, columns=2)
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from qpub_jax.reporting.chart import INK, Axis, Chart, Mark, Panel, Shading
 from qpub_jax.storage.atomic import write_bytes
@@ -40,12 +40,9 @@ def save_images(folder: Path, charts: Iterable[Chart], formats: Sequence[str]) -
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font|constrained_layout not applied")
         for chart in charts:
-            for number, (label, panels) in enumerate(chart.views.items(), 1):
+            for number, panels in enumerate(chart.views.values(), 1):
                 figure = _figure(panels, chart.columns)
-                name = chart.name
-                if len(chart.views) > 1:
-                    name += f"-{number}"
-                    figure.suptitle(label, fontweight="bold")
+                name = f"{chart.name}-{number}" if len(chart.views) > 1 else chart.name
                 for suffix in formats:
                     content = BytesIO()
                     figure.savefig(content, format=suffix, dpi=200, metadata=_UNDATED.get(suffix))
@@ -61,7 +58,11 @@ def _figure(panels: Sequence[Panel], columns: int) -> Figure:
         drawn = [(_draw(axes, mark, panel.shading), mark.label) for mark in panel.marks]
         # Handed over explicitly, a label that starts with an underscore is not hidden.
         if labelled := [pair for pair in drawn if pair[1]]:
-            axes.legend(*zip(*labelled, strict=True), loc="upper left", bbox_to_anchor=(1, 1))
+            handles, labels = zip(*labelled, strict=True)
+            if columns == 1:
+                axes.legend(handles, labels, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(labels))
+            else:
+                axes.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1))
         axes.set_title(panel.title)
         _set_axis(axes, "x", panel.x)
         _set_axis(axes, "y", panel.y)
@@ -88,7 +89,9 @@ def _draw(axes: Axes, mark: Mark, shading: Shading | None) -> Any:
         )
     if mark.kind == "points":
         return axes.plot(x, y, "o", color=mark.colour, markersize=1.5 if crowded else 4)[0]
-    return axes.add_collection(PolyCollection(_boxes(x, mark.width, 0 * y, y), facecolors=mark.colour))
+    return axes.add_collection(
+        PolyCollection(_boxes(x, mark.width, 0 * y, y), facecolors=mark.colour, alpha=0.75)
+    )
 
 
 def _cells(axes: Axes, mark: Mark, shading: Shading) -> PolyCollection:
@@ -121,8 +124,9 @@ def _set_axis(axes: Axes, name: str, axis: Axis) -> None:
         axes.set(**{f"{name}scale": "log"})
         # The usual labels of a log axis are formulas.
         drawn.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        narrow = np.ptp(np.log10(drawn.get_view_interval())) < 1
-        drawn.set_minor_formatter(FuncFormatter(lambda value, _: f"{value:g}") if narrow else NullFormatter())
+        drawn.set_minor_formatter(NullFormatter())
+        if np.ptp(np.log10(drawn.get_view_interval())) < 2:
+            drawn.set_major_locator(LogLocator(subs=(1, 2, 5)))
     if axis.limits:
         axes.set(**{f"{name}lim": axis.limits})
     if axis.whole:

@@ -91,6 +91,10 @@ def _accounted(summary: dict[str, Any]) -> Answer:
 
 def _decided(summary: dict[str, Any]) -> Answer:
     counts, count = summary["statuses"], summary["products"]
+    question = "How many do the data decide?"
+    if counts.get("unconverged", 0) > count / 2:
+        detail = f"{counts['unconverged']:,} of the {count:,} products have not converged."
+        return Answer(question, "Too early", detail, "neutral")
     words = {
         "weak": "known only roughly",
         "prior": "left to the prior",
@@ -100,7 +104,7 @@ def _decided(summary: dict[str, Any]) -> Answer:
     }
     rest = ", ".join(f"{counts[status]:,} {word}" for status, word in words.items() if status in counts)
     return Answer(
-        "How many do the data decide?",
+        question,
         f"{counts.get('data', 0):,} of {count:,}",
         f"products. The others: {rest}." if rest else "products. None is left to the prior.",
         "good" if _settled(summary) >= 0.8 * count else "caution",
@@ -128,8 +132,7 @@ def _steps(findings: Findings) -> Iterator[str]:
         if _settled(summary) < summary["products"]:
             yield "Treat a product marked `weak` as rough, and draw no conclusion from one marked `prior`."
     if titrate := findings.posterior.identifiability.titrate:
-        best = ", then ".join(f"`{each.sequence}`" for each in titrate[:3])
-        yield f"To narrow the intervals most, titrate {best}."
+        yield f"To narrow the intervals most, titrate `{titrate[0].sequence}`."
     if not summary["absolute"]:
         unmeasured = findings.posterior.digest.substrate_source == "inferred"
         needed = "`substrate.remaining` and `substrate.loaded`" if unmeasured else "`substrate.loaded`"

@@ -181,6 +181,7 @@ const PAINTERS = {
     }
   },
   bars(pen, mark, frame) {
+    pen.globalAlpha = 0.75;
     for (const k of present(mark)) {
       const [left, right] = sides(mark, k, frame.x);
       pen.fillRect(left, frame.y(0), right - left, frame.y(mark.y[k]) - frame.y(0));

@@ -51,7 +51,10 @@ function productTable({ table, amountLabel }, statuses, show) {
         onclick: (event) => choose(k, event.currentTarget),
         onkeydown: (event) => event.key === "Enter" && choose(k, event.currentTarget),
       },
-      ...columns.map(({ cell, numeric }) => element("td", { className: numeric ? "number" : "" }, cell(k))),
+      ...columns.map(({ cell, numeric }) => {
+        const node = element("td", { className: numeric ? "number" : "" }, cell(k));
+        return Object.assign(node, { title: numeric ? "" : node.textContent });
+      }),
     )));
     columns.forEach((column) => (column.head.ariaSort = column !== sorted ? null : descending ? "descending" : "ascending"));
     byId("shown").textContent = rows.length
