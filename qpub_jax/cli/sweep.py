@@ -22,7 +22,7 @@ def sweep(config: Config, out: Out, assignments: Assignments = None) -> None:
         common.use_compilation_cache()
         table = api.sweep(config, out, settings=settings, progress=True)
     measures = [name for name in ("max_rhat", "min_ess", "seconds", "amount_error") if name in table]
-    shown = table.loc[:, :"state"].join(table[measures]).head(_ROWS_SHOWN)  # type: ignore[misc]
+    shown = table.loc[:, :"state"].join(table[measures]).head(_ROWS_SHOWN)
     states = ", ".join(f"{count} {state}" for state, count in table["state"].value_counts().items())
     lines = [shown.to_string(index=False, float_format="{:.4g}".format, na_rep=""), ""]
     print(common.printable("\n".join([*lines, f"Runs: {states}.", f"Results are in {out}"])))

@@ -4,8 +4,10 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from qpub_jax.inference.devices import cores, describe
@@ -56,7 +58,7 @@ def sample(
                 outcomes = executor.advance(
                     [run.request() for run in active], lambda: interrupted() or all(map(overdue, deadlines))
                 )
-                results = list(each(_settle, active, outcomes or [None] * len(active)))
+                results = list(each(_settle, active, outcomes or repeat(None)))
                 share = (time.monotonic() - started) / len(active)
                 for run, result in zip(active, results, strict=True):
                     if isinstance(result, Exception):
@@ -77,6 +79,8 @@ def _settle(run: Sampling, outcome: Outcome | None) -> bool | Exception:
     """Whether the run has finished after this chunk, or what went wrong."""
     try:
         if outcome is not None:
+            if np.isnan(outcome.trace.position)[:, -1].any(axis=1).all():
+                raise FloatingPointError("Every chain is at a position that is not finite.")
             run.absorb(outcome)
         return run.finished()
     except Exception as error:

@@ -1,5 +1,6 @@
 """One writer at a time."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 import filelock
 
 from qpub_jax.errors import InputError, StorageError
+
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 @contextmanager
@@ -16,7 +19,9 @@ def locked(path: Path, wait: float = 0) -> Iterator[None]:
     try:
         try:
             lock.acquire()
-        except NotImplementedError:
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise
             lock = filelock.SoftFileLock(path.with_suffix(".soft"), timeout=wait)
             lock.acquire()
     except filelock.Timeout:

@@ -2,8 +2,10 @@
 
 import secrets
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,8 @@ from qpub_jax.sweeps.batches import Ended, Order, work
 from qpub_jax.sweeps.folder import CONFIG
 from qpub_jax.sweeps.grid import Point
 
-_POLL_SECONDS = 0.5
+_POLL_SECONDS = 0.2
+_LOST = "The Dask scheduler was lost. Run the same command again to continue."
 _LARGEST_TASK, _TASKS_PER_WORKER = 16, 2
 # A task fills its worker's device, and draws figures, which is not safe in several threads.
 _one_at_a_time = threading.Lock()
@@ -36,7 +39,7 @@ def work_on_cluster(
     say: Callable[[str], None],
 ) -> None:
     """Dask gives a lost worker's task to another, which does only what has no record yet."""
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     with _connected(settings, order.folder.path) as (client, replenish):
         tasks: dict[Any, list[Point]] = {}
@@ -51,8 +54,9 @@ def work_on_cluster(
         while part := list(islice(rest, max(size, order.batch or 1))):
             submit(part)
         while tasks and not interrupted():
-            with suppress(TimeoutError):
-                wait(list(tasks), _POLL_SECONDS, "FIRST_COMPLETED")
+            time.sleep(_POLL_SECONDS)
+            if client.status != "running":
+                raise Interrupted(_LOST)
             for future in [future for future in tasks if future.done()]:
                 part = tasks.pop(future)
                 try:
@@ -74,7 +78,6 @@ def work_on_cluster(
 def _connected(settings: ClusterSettings, folder: Path) -> Iterator[tuple[Any, Callable[[], None]]]:
     """A client, and a function that replaces the workers that have ended."""
     from distributed import Client
-    from distributed.client import FutureCancelledError
     from distributed.comm import CommClosedError
 
     from qpub_jax.sweeps.slurm import submitting
@@ -96,8 +99,8 @@ def _connected(settings: ClusterSettings, folder: Path) -> Iterator[tuple[Any, C
             ) from None
         with client:
             yield client, lambda: None
-    except (FutureCancelledError, CommClosedError) as error:
-        raise Interrupted("The Dask scheduler was lost. Run the same command again to continue.") from error
+    except (CancelledError, CommClosedError) as error:
+        raise Interrupted(_LOST) from error
 
 
 def _task(key: str, order: Order, points: list[Point]) -> dict[int, str]:

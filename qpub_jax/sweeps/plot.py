@@ -41,7 +41,7 @@ def comparison(runs: pd.DataFrame, keys: Sequence[str], factors: Iterable[pd.Dat
                     panel.plot(x[chosen], runs[name][chosen], marker, color=colour, ms=4, label=state)
             panel.set_ylabel(label)
             panel.ticklabel_format(axis="y", useOffset=False)
-        axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        axes[-len(measures)].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         _label_runs(axes[-1], runs, keys, x, along_key)
         figure.savefig(image := io.BytesIO(), format="png", dpi=120)
     return image.getvalue()
@@ -73,7 +73,8 @@ def _draw_factors(panel: Axes, followed: pd.DataFrame, x: pd.Series, joined: boo
 
 
 def _label_runs(panel: Axes, runs: pd.DataFrame, keys: Sequence[str], x: pd.Series, along_key: bool) -> None:
-    if along_key and x.min() > 0 and x.max() / x.min() > _LOGARITHMIC_SPAN and "seed" not in keys[0]:
+    drawn = x[runs["max_rhat"].notna().to_numpy()]
+    if along_key and 0 < drawn.min() * _LOGARITHMIC_SPAN < drawn.max() and "seed" not in keys[0]:
         panel.set_xscale("log")
     if not along_key and keys and len(runs) <= _LABELLED_RUNS:
         labels = [_short(", ".join(map(_name, row))) for row in runs[list(keys)].itertuples(index=False)]

@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from dask_jobqueue import SLURMCluster
+from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+from distributed import Status
 
 from qpub_jax.config.sweep import SlurmSettings
 from qpub_jax.errors import InputError
@@ -17,6 +18,16 @@ from qpub_jax.runs.folder import create
 
 _LOOPBACK = "127.0.0.1"
 _REPLENISH_SECONDS = 20
+
+
+class _Job(SLURMJob):
+    async def start(self) -> None:
+        """A cluster cannot close while a job that SLURM refused still counts as new."""
+        try:
+            await super().start()
+        except RuntimeError:
+            self.status = Status.failed
+            raise
 
 
 @contextmanager
@@ -51,6 +62,7 @@ def make_cluster(settings: SlurmSettings, logs: Path) -> Any:
         raise InputError(f"SLURM cannot write logs to {str(logs)!r}. Choose a folder with a plainer name.")
     try:
         return SLURMCluster(
+            job_cls=_Job,  # type: ignore[arg-type]
             job_name="qpub-worker",
             queue=settings.partition,
             account=settings.account,

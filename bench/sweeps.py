@@ -1,0 +1,115 @@
+"""What a sweep saves, and whether its memory stays flat.
+
+    python bench/sweeps.py speed GP100_FOLDER [--values 64] [--commands 64] [--no-reports]
+    python bench/sweeps.py memory [--digests 1000] [--likelihood gaussian]
+
+Everything goes through the command line. `speed` fills JAX's cache of compiled programs for both sides before
+it times either. The separate commands get another seed, so that they differ by Monte Carlo error.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from qpub_jax.config.yaml_text import format_yaml
+
+QPUB = (sys.executable, "-m", "qpub_jax")
+
+
+def timed(*arguments: object) -> float:
+    started = time.monotonic()
+    done = subprocess.run([*QPUB, *map(str, arguments)], capture_output=True, text=True)
+    if done.returncode not in (0, 3):
+        sys.exit(done.stderr)
+    return time.monotonic() - started
+
+
+def written(path: Path, config: dict[str, Any]) -> Path:
+    path.write_text(format_yaml(config))
+    return path
+
+
+def speed(options: argparse.Namespace, scratch: Path) -> None:
+    uppers = np.geomspace(1e3, 1e5, options.values).tolist()
+    base = {"input": str(options.input.resolve()), "model": {"likelihood": "gaussian", "prior": "uniform"}}
+    single = written(scratch / "single.yaml", base | {"seed": 1, "output": {"report": options.reports}})
+    base["runs"] = {"batch": options.batch}
+    few = written(scratch / "few.yaml", base | {"sweep": {"model.upper": uppers[: options.batch or 8]}})
+    config = written(scratch / "sweep.yaml", base | {"sweep": {"model.upper": uppers}})
+    timed("run", single, "--out", scratch / "first-run")
+    timed("sweep", few, "--out", scratch / "first-sweep")
+
+    together = timed("sweep", config, "--out", scratch / "sweep")
+    runs, swept = (pd.read_csv(scratch / "sweep" / name) for name in ("sweep.csv", "factors.csv"))
+    print(f"Sweep of {len(runs)} values: {together:.1f} s, {runs['converged'].sum()} converged")
+
+    chosen = np.unique(np.linspace(0, len(uppers) - 1, options.commands or len(uppers)).round().astype(int))
+    apart, errors = 0.0, []
+    for index in chosen:
+        out = scratch / f"run-{index}"
+        apart += timed("run", single, "--out", out, "--set", f"model.upper={uppers[index]!r}")
+        pair = [pd.read_csv(out / "factors.csv"), swept[swept["run"] == index + 1].reset_index()]
+        variance = sum(table["sd"] ** 2 / table["ess_bulk"] for table in pair)
+        errors += list((pair[0]["mean"] - pair[1]["mean"]) / np.sqrt(variance))
+    subset = "" if len(chosen) == len(uppers) else f" (a subset of the {len(uppers)})"
+    reports = "with" if options.reports else "without"
+    print(f"{len(chosen)} separate commands{subset}, {reports} reports: {apart:.1f} s")
+    each, each_swept = apart / len(chosen), together / len(uppers)
+    print(f"Per run: {each:.2f} s against {each_swept:.3f} s, a ratio of {each / each_swept:.1f}")
+    print(
+        f"Differences of {len(errors)} means, in Monte Carlo standard errors: root mean square "
+        f"{np.sqrt(np.mean(np.square(errors))):.2f}, largest {np.abs(errors).max():.2f}"
+    )
+
+
+def memory(options: argparse.Namespace, scratch: Path) -> None:
+    config = {
+        "simulate": {"length": 12, "products": options.products, "conditions": 2},
+        "model": {"likelihood": options.likelihood},
+        "sweep": {"simulate.seed": list(range(options.digests))},
+    }
+    out, started = scratch / "sweep", time.monotonic()
+    command = [*QPUB, "sweep", str(written(scratch / "sweep.yaml", config)), "--out", str(out)]
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    peaks = np.zeros(min(10, options.digests))
+    while process.poll() is None:
+        part = min(len(list(out.glob("records/*.json"))) * len(peaks) // options.digests, len(peaks) - 1)
+        peaks[part] = max(peaks[part], process.memory_info().rss / 1e6)
+        time.sleep(0.2)
+    states = pd.read_csv(out / "sweep.csv")["state"].value_counts().to_dict()
+    print(f"{options.digests} digests, {options.likelihood}: {time.monotonic() - started:.0f} s, {states}")
+    shown = " ".join(f"{peak:.0f}" if peak else "-" for peak in peaks)
+    print(f"Peak resident MB in each of {len(peaks)} equal parts, the last with the tables and plot: {shown}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    commands = parser.add_subparsers(required=True)
+    quick, flat = commands.add_parser("speed"), commands.add_parser("memory")
+    quick.add_argument("input", type=Path, help="QPuB's example folder gp100_40-52_proteasome")
+    quick.add_argument("--values", type=int, default=64)
+    quick.add_argument("--commands", type=int, help="time only this many of the separate commands")
+    quick.add_argument("--batch", type=int, help="runs.batch")
+    quick.add_argument("--reports", action=argparse.BooleanOptionalAction, default=True)
+    quick.set_defaults(measure=speed)
+    flat.add_argument("--digests", type=int, default=1000)
+    flat.add_argument("--products", type=int, default=5)
+    flat.add_argument("--likelihood", default="gaussian")
+    flat.set_defaults(measure=memory)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(scratch, "compiled"))
+        options.measure(options, Path(scratch))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+import os
+import shlex
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import qpub_jax
+from qpub_jax.config.sweep import SlurmSettings
+from tests.runs.small import wait_until
+
+slurm = pytest.importorskip("qpub_jax.sweeps.slurm")
+psutil = pytest.importorskip("psutil")
+SBATCH = Path(__file__).parents[2] / "configs/slurm/run.sbatch"
+
+
+@pytest.fixture
+def commands(tmp_path, monkeypatch):
+    """Puts a stand-in for a command on the PATH. It logs its arguments in `calls`."""
+    (folder := tmp_path / "bin").mkdir()
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    monkeypatch.chdir(tmp_path)
+
+    def add(name, body=""):
+        (folder / name).write_text(f'#!/bin/bash\necho "{name} $*" >> calls\n{body}\n')
+        (folder / name).chmod(0o755)
+
+    return add
+
+
+def listening():
+    return {each.laddr for each in psutil.Process().net_connections() if each.status == "LISTEN"}
+
+
+def test_each_job_has_one_worker_and_one_gpu_and_all_listen_on_loopback(tmp_path):
+    settings = SlurmSettings(partition="gpu", memory="16G", directives=["--qos=long"], setup=["ml cuda"])
+    before = listening()
+    with slurm.make_cluster(settings, tmp_path / "100% of $(my) logs") as cluster:
+        lines = cluster.job_script().splitlines()
+        assert {address.ip for address in listening() - before} == {"127.0.0.1"}
+    directives = [shlex.split(line)[1:] for line in lines if line.startswith("#SBATCH")]
+    log = f"--output={tmp_path}/100%% of $(my) logs/worker-%j.log"
+    for expected in (["--gres=gpu:1"], ["-p", "gpu"], ["--mem=16G"], ["--qos=long"], [log]):
+        assert expected in directives
+    setup, worker = [line for line in lines if line and not line.startswith("#")]
+    assert setup == "ml cuda"
+    for expected in ("tcp://127.0.0.1:", "--nthreads 1", "--host 127.0.0.1", "--no-dashboard"):
+        assert expected in worker
+
+
+def test_a_named_interface_serves_the_scheduler_and_the_workers(tmp_path):
+    name = next(
+        name for name, all in psutil.net_if_addrs().items() if any(a.address == "127.0.0.1" for a in all)
+    )
+    with slurm.make_cluster(SlurmSettings(interface=name, gpus=0), tmp_path) as cluster:
+        script = cluster.job_script()
+    assert f"--interface {name}" in script
+    assert "--host" not in script
+    assert "--gres" not in script
+
+
+def test_a_job_that_slurm_refuses_is_explained(base, commands, tmp_path):
+    commands("sbatch", "echo 'Invalid partition name' >&2; exit 1")
+    with pytest.raises(qpub_jax.InputError, match="Invalid partition name"):
+        qpub_jax.sweep(base | {"sweep": {"seed": [0]}, "cluster.slurm.workers": 1}, tmp_path / "out")
+
+
+def test_the_sbatch_example_passes_on_the_warning_requeues_and_then_resumes(commands, tmp_path):
+    commands("scontrol")
+    commands(
+        "qpub",
+        "trap 'exit 75' USR1; mkdir 'my run'; touch 'my run/config.yaml'; while sleep 0.05; do :; done",
+    )
+    with subprocess.Popen(["bash", SBATCH, "in.yaml", "my run"]) as job:
+        wait_until((tmp_path / "my run/config.yaml").exists, job)
+        job.send_signal(signal.SIGUSR1)
+        assert job.wait() == 75
+    commands("qpub", "exit 3")
+    assert subprocess.run(["bash", SBATCH, "in.yaml", "my run"]).returncode == 3
+    assert (tmp_path / "calls").read_text().splitlines() == [
+        "qpub run in.yaml --out my run",
+        "scontrol requeue 7",
+        "qpub resume my run",
+    ]
