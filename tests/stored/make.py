@@ -11,7 +11,7 @@ import qpub_jax
 from qpub_jax.inference.checkpoint import FORMAT_VERSION
 
 RUNS = {
-    "gaussian-dream": {"model.likelihood": "gaussian", "sampler.name": "dream"},
+    "gaussian-dream": {"model.likelihood": "gaussian", "sampler.name": "dream", "sampler.chains": 32},
     "propagated-nuts": {"model.likelihood": "propagated", "sampler.name": "nuts"},
     "asymmetric-am": {"model.likelihood": "asymmetric", "sampler.name": "am"},
 }

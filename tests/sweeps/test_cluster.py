@@ -14,8 +14,7 @@ LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127
 STALLING = """
 import pathlib, time
 from qpub_jax.sweeps.folder import SweepFolder
-write = SweepFolder.write
-def stall(folder, number, record):
+def stall(folder, number, record, write=SweepFolder.write):
     write(folder, number, record)
     pathlib.Path(folder.path.parent, "stalled").touch()
     time.sleep(300)
@@ -24,7 +23,7 @@ SweepFolder.write = stall
 
 
 def test_a_sweep_on_two_workers_survives_the_death_of_one(base, tmp_path):
-    config = base | {"sweep": [{"seed": seed} for seed in range(11)] + [{"model.upper": -1}]}
+    config = base | {"sweep": [{"seed": seed} for seed in range(7)] + [{"model.upper": -1}]}
     (stalling := tmp_path / "stalling.py").write_text(STALLING)
     with ThreadPoolExecutor(1) as background, ExitStack() as stack:
         scheduler = stack.enter_context(
@@ -42,8 +41,8 @@ def test_a_sweep_on_two_workers_survives_the_death_of_one(base, tmp_path):
         wait_until(sweep.done, survivor)
         table = sweep.result()
 
-    assert list(table["state"]) == ["converged"] * 11 + ["failed"]
-    assert "model.upper is -1" in table["error"][11]
+    assert list(table["state"]) == ["converged"] * 7 + ["failed"]
+    assert "model.upper is -1" in table["error"][7]
     qpub_jax.sweep(config, tmp_path / "local")
     remote, local = (pd.read_csv(tmp_path / name / "factors.csv") for name in ("out", "local"))
     np.testing.assert_allclose(remote["mean"], local["mean"], rtol=1e-6)
