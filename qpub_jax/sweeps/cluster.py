@@ -1,11 +1,13 @@
 """Spreads a sweep over Dask workers. They read the input and write their records on a shared file system."""
 
 import secrets
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -23,11 +25,18 @@ _LARGEST_TASK, _TASKS_PER_WORKER = 16, 2
 _one_at_a_time = threading.Lock()
 
 
-def require_dask() -> None:
+def require_dask(settings: ClusterSettings) -> None:
+    """Importing dask-jobqueue makes Ctrl-C exit at once with code 0, so that is undone."""
+    needed = "dask_jobqueue" if settings.slurm else "distributed"
+    if settings.slurm and threading.current_thread() is not threading.main_thread():
+        raise InputError("dask-jobqueue loads only in the main thread. Start a sweep on SLURM from there.")
+    before = signal.getsignal(signal.SIGINT)
     try:
-        import dask_jobqueue  # noqa: F401
+        import_module(needed)
     except ImportError:
         raise InputError("`cluster` needs Dask. Install it with `pip install 'qpub-jax[cluster]'`.") from None
+    if signal.getsignal(signal.SIGINT) is not before:
+        signal.signal(signal.SIGINT, before)
 
 
 def work_on_cluster(
@@ -80,10 +89,10 @@ def _connected(settings: ClusterSettings, folder: Path) -> Iterator[tuple[Any, C
     from distributed import Client
     from distributed.comm import CommClosedError
 
-    from qpub_jax.sweeps.slurm import submitting
-
     try:
         if settings.slurm:
+            from qpub_jax.sweeps.slurm import submitting
+
             with (
                 submitting(settings.slurm, folder / "logs") as (cluster, replenish),
                 Client(cluster, set_as_default=False) as client,

@@ -26,7 +26,7 @@ def run_sweep(
     require_a_valid_run(grid)
     cluster = grid.options.cluster
     if remote := bool(cluster.address or cluster.slurm):
-        require_dask()
+        require_dask(cluster)
     with catching_signals() as interrupted, folder.holding(grid):
         missing = [point for point in grid.points if not folder.is_done(point.number, grid.keep)]
         tally = Tally(len(grid.points), len(grid.points) - len(missing), progress)

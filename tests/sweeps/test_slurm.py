@@ -2,12 +2,14 @@ import os
 import shlex
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import qpub_jax
-from qpub_jax.config.sweep import SlurmSettings
+from qpub_jax.config.sweep import ClusterSettings, SlurmSettings
+from qpub_jax.sweeps.cluster import require_dask
 from tests.runs.small import wait_until
 
 slurm = pytest.importorskip("qpub_jax.sweeps.slurm")
@@ -59,6 +61,14 @@ def test_a_named_interface_serves_the_scheduler_and_the_workers(tmp_path):
     assert f"--interface {name}" in script
     assert "--host" not in script
     assert "--gres" not in script
+
+
+def test_loading_dask_jobqueue_leaves_ctrl_c_as_it_was(monkeypatch):
+    for name in [name for name in sys.modules if name.startswith("dask_jobqueue")]:
+        monkeypatch.delitem(sys.modules, name)
+    before = signal.getsignal(signal.SIGINT)
+    require_dask(ClusterSettings(slurm={}))
+    assert signal.getsignal(signal.SIGINT) is before
 
 
 def test_a_job_that_slurm_refuses_is_explained(base, commands, tmp_path):
