@@ -17,7 +17,6 @@ import qpub_jax
 from qpub_jax.identifiability import assess
 from qpub_jax.identifiability.curvature import closed_form_curvature
 from qpub_jax.identifiability.planner import TITRATION_ERROR
-from qpub_jax.inference.devices import keep_compilations
 from qpub_jax.job import open_job
 
 TITRATIONS = 5
@@ -77,7 +76,6 @@ def main() -> None:
     parser.add_argument("digests", nargs="+", type=Path)
     parser.add_argument("--proxy", action="store_true")
     options = parser.parse_args()
-    keep_compilations()
     table = pd.DataFrame(
         [row for seed, folder in enumerate(options.digests) for row in compare(folder, seed, options.proxy)]
     )

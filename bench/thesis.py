@@ -13,7 +13,6 @@ import pandas as pd
 import qpub_jax
 from qpub_jax.identifiability import assess
 from qpub_jax.identifiability.curvature import differentiated_curvature
-from qpub_jax.inference.devices import keep_compilations
 from qpub_jax.job import open_job
 
 CONFIGS = Path(__file__).resolve().parents[1] / "configs" / "thesis"
@@ -77,7 +76,6 @@ def titration_errors() -> pd.DataFrame:
 
 
 def main() -> None:
-    keep_compilations()
     curvature = differentiated_curvature(open_job(CONFIGS / "example0.yaml").problem.steps)
     print("Curvature of Example 0", np.array2string(curvature, precision=3, suppress_small=True), sep="\n")
     table = pd.DataFrame([reproduce(*case) for case in cases()])

@@ -13,7 +13,7 @@ from qpub_jax.errors import InputError, Interrupted, StorageError
 
 app = typer.Typer(
     help="Absolute peptide amounts from protease digests, by Bayesian mass balance.",
-    epilog="Exit codes: 0 converged; 2 bad input; 3 not converged; 74 cannot write; 75 stopped and resumable.",
+    epilog="Exit codes: 0 converged; 2 bad input; 3 not converged; 74 cannot write; 75 resumable.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -61,7 +61,8 @@ def _present(result: Result) -> None:
         lines.append(f"These are the {len(shown)} most abundant of {len(factors)} products.")
     lines += [
         "",
-        f"{'Converged' if result.converged else 'NOT converged'} after {summary['seconds']['inference']:.1f} s "
+        f"{'Converged' if result.converged else 'NOT converged'} after "
+        f"{summary['seconds']['inference']:.1f} s "
         f"with {summary['sampler']} on {summary['device']}: largest R-hat {summary['max_rhat']:.3f}, "
         f"smallest ESS {summary['min_ess']:.0f}.",
         "Status of the factors: "
@@ -76,8 +77,8 @@ def _present(result: Result) -> None:
         )
     if unseen := summary["left_out_check"]:
         lines.append(
-            f"The balance of the data left out is typically off by {unseen['typical_imbalance']:.0%}, against "
-            f"{summary['balance_check']['typical_imbalance']:.0%} in the data fitted."
+            f"The balance of the data left out is typically off by {unseen['typical_imbalance']:.0%}, "
+            f"against {summary['balance_check']['typical_imbalance']:.0%} in the data fitted."
         )
     print(common.printable("\n".join([*lines, f"Results are in {result.folder}"])))
     for warning in summary["warnings"]:

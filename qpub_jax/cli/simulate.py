@@ -57,7 +57,7 @@ def score(
 
     def read(path: Path) -> pd.DataFrame:
         try:
-            return pd.read_csv(path, float_precision="round_trip", converters={"sequence": str})
+            return pd.read_csv(path, converters={"sequence": str})
         except (OSError, ValueError):
             raise InputError(
                 f"{path} is missing or is not a table. Name the digest first, then runs."

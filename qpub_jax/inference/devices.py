@@ -1,10 +1,13 @@
-"""Which devices run the chains, and JAX's cache of compiled programs."""
+"""Which devices run the chains, and how they are used."""
 
 import os
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any
 
 import jax
-import platformdirs
+import scipy.linalg  # noqa: F401  Loads the LAPACK that JAX calls, so that its threads can be limited.
+from threadpoolctl import ThreadpoolController
 
 from qpub_jax.errors import InputError
 
@@ -42,13 +45,11 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def keep_compilations() -> None:
-    """A global JAX setting, so only the command line makes it. JAX's own variables take precedence."""
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        folder = platformdirs.user_cache_path("qpub-jax") / "compiled"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            return
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Threads of the linear algebra spin while they wait, which on a busy node slows a run tenfold."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

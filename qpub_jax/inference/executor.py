@@ -1,4 +1,4 @@
-"""Runs chunks of steps on the devices: a compiled program for each shape, a thread or device for each group."""
+"""Runs chunks of steps on the devices: a program for each shape, a thread or device for each group."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -106,7 +106,9 @@ class Executor:
 
 @lru_cache(maxsize=16)
 def _program(plan: Plan, devices: tuple[Any, ...], batched: bool) -> Any:
-    advance: Callable[..., Any] = partial(_advance_group, kernel_for(plan), plan.draws)
+    # On a CPU Philox compiles and runs faster than Threefry, but jaxlib 0.10.2 cannot shard it.
+    generator = "philox4x32" if len(devices) == 1 and devices[0].platform == "cpu" else "threefry2x32"
+    advance: Callable[..., Any] = partial(_advance_group, kernel_for(plan), plan.draws, generator)
     if batched:
         advance = jax.vmap(advance)
     if len(devices) > 1:
@@ -121,13 +123,13 @@ def _program(plan: Plan, devices: tuple[Any, ...], batched: bool) -> Any:
     return jax.jit(advance)
 
 
-def _advance_group(kernel: Callable[..., Any], draws: int, shared: Any, own: Any) -> Any:
+def _advance_group(kernel: Callable[..., Any], draws: int, generator: str, shared: Any, own: Any) -> Any:
     (target, frame, parameters, info, thin), (state, key) = shared, own
 
     def logdensity(position: jax.Array) -> jax.Array:
         return target.logdensity(frame.unwhiten(position))
 
-    key = jax.random.wrap_key_data(key, impl="philox4x32")
+    key = jax.random.wrap_key_data(key, impl=generator)
     return run_chunk(kernel, key, state, logdensity, parameters, info, draws, thin)
 
 

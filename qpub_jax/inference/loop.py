@@ -8,9 +8,8 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from qpub_jax.inference.devices import cores, describe
+from qpub_jax.inference.devices import cores, describe, one_blas_thread
 from qpub_jax.inference.executor import Executor, Outcome
 from qpub_jax.inference.sampling import Sampling
 
@@ -40,7 +39,7 @@ def sample(
         return run.progress.chunks > 0 and time.monotonic() > deadlines[run]
 
     # The chains' own threads fill the cores; more in the linear algebra would only contend with them.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(cores()) as host:
+    with one_blas_thread(), ThreadPoolExecutor(cores()) as host:
         each = host.map if width > 1 else map
         try:
             while not interrupted():

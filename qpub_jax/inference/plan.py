@@ -81,9 +81,7 @@ def _default_chains(name: str, target: Target, size: int, device: Any) -> int:
     if device.platform == "cpu":
         cheap = isinstance(target, LinearTarget) and target.dim <= DREAM_DIMENSIONS
         return _CPU_CHAINS[name] if cheap else min(_CPU_CHAINS[name], _COSTLY_CHAINS)
-    matrices = (
-        0 if isinstance(target, LinearTarget) else len(target.variance) * len(target.sites.sites) ** 2
-    )
+    matrices = 0 if isinstance(target, LinearTarget) else len(target.variance) * len(target.sites.sites) ** 2
     bytes_per_chain = 8 * (4 * (size + matrices) + 256 * target.dim)
     affordable = max(memory_of(device) / 2 / bytes_per_chain, 4)
     return min(_GPU_CHAINS[name], 2 ** int(np.log2(affordable)))

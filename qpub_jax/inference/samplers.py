@@ -12,7 +12,7 @@ from qpub_kernels.diagnostics import quick_mixing
 from qpub_kernels.whitening import Frame
 
 from qpub_jax.config.inference import SamplerSettings
-from qpub_jax.inference.mode import Start, evaluate
+from qpub_jax.inference.mode import DIAGONAL_POWER, Start, evaluate
 from qpub_jax.inference.plan import Plan
 from qpub_jax.model.problem import Target
 
@@ -172,6 +172,8 @@ class _Nuts(_Base):
             np.concatenate(np.asarray(field)[:, late]) for field in (trace.position, trace.gradient)
         )
         inner = whitening.fit(draws, gradients, len(draws), dense=frame.scale.ndim == 2)
+        if frame.scale.ndim == 1:
+            inner = inner._replace(scale=(frame.scale * inner.scale) ** DIAGONAL_POWER / frame.scale)
         state = state._replace(
             position=inner.whiten(state.position),
             gradient=inner.whiten_gradient(state.gradient),

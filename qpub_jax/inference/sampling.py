@@ -11,6 +11,7 @@ import numpy as np
 
 from qpub_jax.config.inference import SamplerSettings, StopSettings
 from qpub_jax.errors import InputError
+from qpub_jax.inference.devices import one_blas_thread
 from qpub_jax.inference.draws import Draws
 from qpub_jax.inference.executor import Outcome, Request, cast
 from qpub_jax.inference.mode import Start, evaluate, find_start
@@ -63,10 +64,10 @@ class Sampling:
     def begin(
         cls, problem: Problem, settings: SamplerSettings, stop: StopSettings, seed: int, devices: list[Any]
     ) -> "Sampling":
-        target, rng = problem.target, np.random.default_rng([seed, _START])
-        plan = make_plan(target, settings, devices)
-        sampler = sampler_for(plan, settings)
-        with jax.default_device(devices[0]):
+        with jax.default_device(devices[0]), one_blas_thread():
+            target, rng = problem.target, np.random.default_rng([seed, _START])
+            plan = make_plan(target, settings, devices)
+            sampler = sampler_for(plan, settings)
             start = find_start(problem, plan.chains, rng)
             if plan.dtype == "float32":
                 _require_float32_accuracy(problem, start)

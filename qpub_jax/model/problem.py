@@ -68,7 +68,8 @@ class Problem:
         size = steps.weight.size * len(self.digest.products)
         if size > _LARGEST_DESIGN or (size > _QUICK_DESIGN and self._replicates_differ()):
             return False
-        if steps.observations < 2 or not steps.design()[1].any():
+        has_scale = steps.substrate_lost.any() or steps.gauge.any() or not self.prior.free.all()
+        if steps.observations < 2 or not has_scale:
             return False
         # Identical replicates repeat equations, and an unknown loss uses one up.
         distinct = np.unique(steps.products, axis=0, return_index=True)[1]
@@ -102,8 +103,8 @@ class Problem:
         pool, known = np.concatenate(product_pools(digest)), np.isfinite(lost)
         if known.any() and not lost[known].sum() > 0:
             raise InputError(
-                "The substrate's signal does not fall, so no mass is there to share among the products. Check "
-                "that the substrate's row is the right one, and the order of the times."
+                "The substrate's signal does not fall, so no mass is there to share among the products. "
+                "Check that the substrate's row is the right one, and the order of the times."
             )
         return (lost[known].sum() / pool[known].sum() if pool[known].sum() > 0 else 1.0), signal
 

@@ -13,7 +13,7 @@ from qpub_jax.config.inference import ModelSettings
 from qpub_jax.digest.data import Digest
 from qpub_jax.digest.positions import segments
 from qpub_jax.model import site_normal
-from qpub_jax.model.prior import Prior, PriorDensity
+from qpub_jax.model.prior import TYPICAL_SPREAD, Prior, PriorDensity
 from qpub_jax.model.sites import Flows, Incidence, flows, incidence, site_matrix, undetected_fragments
 from qpub_jax.model.trajectories import Trajectories
 from qpub_jax.model.walls import Walls
@@ -115,6 +115,23 @@ class PropagatedTarget(NamedTuple):
             centre = centre - excess
         position[:count] = np.where(prior.free, centre.clip(self.walls.lower, self.walls.upper), 0)
         return position
+
+    def tether(self, prior: Prior, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """A position with a typical spread of the factors, and the precision that holds a search near it."""
+        count, position, precision = len(self.fixed), self.guess(prior), np.zeros(self.dim)
+        spread = np.minimum(prior.normal_guess()[1], TYPICAL_SPREAD)
+        position[:count] += spread * rng.standard_normal(count) - spread**2 / 2
+        precision[:count] = TYPICAL_SPREAD**-2
+        if self.fragments is not None:
+            level = count + len(self.start_effect) + 1
+            position[level:] = rng.standard_normal(self.dim - level) / 2
+            precision[level], precision[level + 1 :] = self.dim, 1
+        return position, precision
+
+    def unpooled(self) -> "PropagatedTarget":
+        """Without the hierarchical prior, but of the same shape, so that nothing compiles again."""
+        pooling = self.prior.pooling and self.prior.pooling._replace(member=0 * self.prior.pooling.member)
+        return self._replace(prior=self.prior._replace(pooling=pooling))
 
     def _scales(self, log_factors: Any, standard: Any) -> Any:
         xp, samples = standard.__array_namespace__(), len(self.start_effect)

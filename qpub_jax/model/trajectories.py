@@ -16,7 +16,7 @@ from qpub_jax.model.noise import Noise, estimate_noise
 from qpub_jax.model.replicates import Sample, samples
 from qpub_jax.model.smoothing import smooth
 
-# Below this share of a product's mean, a signal is too close to its background to be trusted in relative terms.
+# Below this share of a product's mean, a signal is too close to its background to be trusted.
 _NEGLIGIBLE = 0.01
 _GEL_ERROR = 0.05
 _UNKNOWN = 1e3

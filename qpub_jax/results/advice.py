@@ -26,15 +26,17 @@ def _convergence(posterior: Posterior) -> Iterator[str]:
             state += ", multivariate ESS {:.0f} of {}".format(*verdict.multivariate)
         other = "dream" if run.plan.sampler == "nuts" else "nuts"
         yield (
-            f"The run has not converged ({state if run.kept else 'it is still warming up'}). Continue it with "
-            "`qpub resume`, raising stop.max_seconds or stop.max_draws if one of them ended it. If R-hat stays "
-            f"high, try sampler.name={other}, or titrate the peptides that `qpub check` names."
+            f"The run has not converged ({state if run.kept else 'it is still warming up'}). Continue it "
+            "with "
+            "`qpub resume`, raising `stop.max_seconds` or `stop.max_draws` if one of them ended it. If "
+            "R-hat stays "
+            f"high, try `sampler.name={other}`, or titrate the peptides that `qpub check` names."
         )
     divergent = run.sampler.describe(run.progress.info, run.progress.steps).get("divergent", 0)
     if run.kept and divergent > _DIVERGENT:
         yield (
             f"{divergent:.0%} of the trajectories diverged, so the tails may be missed. Run again with "
-            "sampler.nuts.acceptance=0.95 or sampler.name=dream."
+            "`sampler.nuts.acceptance=0.95` or `sampler.name=dream`."
         )
 
 
@@ -44,20 +46,23 @@ def _model(
     problem = posterior.problem
     if problem.linear and not problem.noise_free:
         yield (
-            f"The {problem.settings.likelihood} likelihood takes the signals as exact. With noise its factors "
-            "are biased and its intervals too narrow; model.likelihood=propagated allows for the noise."
+            f"The {problem.settings.likelihood} likelihood takes the signals as exact. With noise its "
+            "factors "
+            "are biased and its intervals too narrow; `model.likelihood=propagated` allows for the noise."
         )
     if not problem.linear and problem.trajectories.noise.source == "an assumption":
         yield "Too few signals to estimate their noise: 20 % is assumed. Add replicates or time points."
-    if check and check.excess > _TOO_MUCH_EXCESS and not problem.noise_free:
-        yield (
-            f"The balance cannot hold: at {check.excess:.0%} of the positions and times the products hold more "
-            "than the substrate lost. Look for a wrong sequence, a saturated signal or a wrong fixed factor."
-        )
     measured = posterior.digest.substrate_source != "inferred"
+    if measured and check and check.excess > _TOO_MUCH_EXCESS and not problem.noise_free:
+        yield (
+            f"The balance cannot hold: at {check.excess:.0%} of the positions and times the products hold "
+            "more than the substrate lost. Look for a wrong sequence, a saturated signal or a wrong fixed "
+            "factor."
+        )
     if measured and accounted and accounted["median"] < _POORLY_ACCOUNTED:
         yield (
-            f"The products account for about {accounted['median']:.0%} of the digested substrate. The rest is "
+            f"The products account for about {accounted['median']:.0%} of the digested substrate. The "
+            "rest is "
             "taken to be undetected peptides, so the common scale of the factors is uncertain. Titrating one "
             "abundant product would pin it."
         )
@@ -76,11 +81,12 @@ def _amounts(posterior: Posterior) -> Iterator[str]:
     scale = calibration(posterior.job)
     if posterior.digest.substrate_source == "inferred":
         yield (
-            "The intact substrate was not measured, so factors and amounts are relative: they compare products "
-            "with each other. For absolute amounts give substrate.remaining and substrate.loaded."
+            "The intact substrate was not measured, so factors and amounts are relative: they compare "
+            "products "
+            "with each other. For absolute amounts give `substrate.remaining` and `substrate.loaded`."
         )
     elif not scale.absolute:
-        yield "Amounts are relative to the starting substrate. For absolute amounts give substrate.loaded."
+        yield "Amounts are relative to the starting substrate. For absolute amounts give `substrate.loaded`."
     if scale.line and scale.line.bends:
         yield "The titration bends, so the substrate's signal is not proportional to its amount throughout."
     if scale.line and scale.loaded and scale.loaded > scale.line.largest_amount:

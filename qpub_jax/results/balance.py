@@ -52,7 +52,7 @@ def observed_balance(posterior: Posterior) -> Balance:
 
 
 def balance_table(posterior: Posterior) -> pd.DataFrame:
-    """`balance.csv`. Where the substrate is unmeasured, `lost` is inferred: the mean over covered positions."""
+    """`balance.csv`. Where the substrate is unmeasured, `lost` is the mean over the covered positions."""
     labels, gained, lost = observed_balance(posterior)
     coverage, factors = position_probability(posterior.digest), posterior.some_factors(_DRAWS)
     held = np.stack(

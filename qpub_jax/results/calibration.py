@@ -48,7 +48,7 @@ def calibration(job: Job) -> Calibration:
     found = Calibration(unit, fit_titration(titration) if titration else None, settings.loaded)
     if not found.slope(1.0) > 0:
         raise InputError(
-            f"The titration's line gives no signal at substrate.loaded ({settings.loaded:g}). Check that both "
-            "have one unit."
+            f"The titration's line gives no signal at substrate.loaded ({settings.loaded:g}). Check that "
+            "both have one unit."
         )
     return found

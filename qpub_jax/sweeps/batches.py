@@ -5,10 +5,9 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from qpub_jax.config.load import load_config
 from qpub_jax.errors import InputError, StorageError
+from qpub_jax.inference.devices import one_blas_thread
 from qpub_jax.inference.executor import signature
 from qpub_jax.inference.loop import sample
 from qpub_jax.inference.sampling import Sampling
@@ -45,7 +44,7 @@ def work(order: Order, points: Iterable[Point], ended: Ended, interrupted: Calla
         _sample(members, min(_width(members[0], order.batch), len(members)), ended, interrupted)
 
     try:
-        with threadpool_limits(1, "blas"):
+        with one_blas_thread():
             for point in points:
                 if interrupted():
                     return

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-
 from qpub_kernels.chunk import run_chunk
 
 DIM, CHAINS = 6, 4000

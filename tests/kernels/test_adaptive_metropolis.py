@@ -1,8 +1,8 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-
 from qpub_kernels import adaptive_metropolis as am
+
 from tests.kernels.harness import CHAINS, TARGETS, assert_preserved, evolve
 
 

@@ -1,9 +1,8 @@
 import arviz
 import numpy as np
 import pytest
-from scipy.signal import lfilter
-
 from qpub_kernels.diagnostics import diagnose, minimum_multivariate_ess, multivariate_ess
+from scipy.signal import lfilter
 
 
 def autoregression(rng, correlation, shape):

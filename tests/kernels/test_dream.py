@@ -2,10 +2,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-
 from qpub_kernels import dream, dream_tuning, moves
 from qpub_kernels.chunk import run_chunk
 from qpub_kernels.dream_tuning import Mixture
+
 from tests.kernels.harness import CHAINS, DIM, LIMIT, TARGETS, assert_preserved, discrepancy, evolve
 
 ALONE = {

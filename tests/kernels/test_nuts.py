@@ -2,8 +2,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-
 from qpub_kernels import nuts
+
 from tests.kernels.harness import CHAINS, TARGETS, assert_preserved, evolve
 
 

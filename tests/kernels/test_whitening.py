@@ -1,5 +1,4 @@
 import numpy as np
-
 from qpub_kernels import whitening
 
 ROOT = np.array([[3.0, 0, 0], [2.9, 0.2, 0], [0, 1, 0.5]])

@@ -1,0 +1,165 @@
+"""The smallest bulk ESS per second beside other samplers: same posterior, same run, a process for each.
+
+python -m bench.samplers [CASE ...] [--engines ...] [--limit SECONDS] [--once]
+
+`cold` includes compilation, with no cache. `compiled` is a second run in that process. `disagreement` is the
+largest difference of a product's mean log factor from the first engine's, in Monte Carlo standard errors.
+"""
+
+import argparse
+import os
+import pickle
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bench.cases import require, write_digest
+
+OURS = ("auto", "dream", "nuts")
+
+
+class Case(NamedTuple):
+    length: int
+    products: int
+    likelihood: str
+    ess: int
+    rhat: float
+    engines: tuple[str, ...]
+
+
+_ALL = ("dream", "nuts", "numpyro", "nutpie", "emcee", "pydream")
+CASES = {
+    "gp100": Case(13, 22, "gaussian", 20_000, 1.01, _ALL),
+    "45": Case(26, 45, "gaussian", 4000, 1.01, _ALL),
+    "100": Case(36, 100, "gaussian", 1000, 1.01, ("dream", "nuts")),
+    "350": Case(60, 350, "gaussian", 400, 1.01, ("nuts", "numpyro", "nutpie", "emcee", "pydream")),
+    "2000": Case(140, 2000, "propagated", 100, 1.05, ("auto", "numpyro")),
+    "5000": Case(220, 5000, "propagated", 100, 1.05, ("auto", "numpyro")),
+}
+
+
+def measure(name: str, engine: str, folder: Path, limit: float, repeats: int) -> dict[str, Any]:
+    """Runs in a process of its own. The clock starts with the data in memory and the libraries imported."""
+    import importlib
+
+    import jax
+    from qpub_kernels.diagnostics import diagnose
+
+    from bench.peers import PEERS
+    from qpub_jax.inference.loop import sample
+    from qpub_jax.inference.sampling import Sampling
+    from qpub_jax.job import open_job
+
+    case, row = CASES[name], {}
+    library = {"numpyro": "numpyro.infer", "pydream": "pydream.core", "nuts": "blackjax", "auto": "blackjax"}
+    importlib.import_module(library.get(engine, "jax" if engine in OURS else engine))
+    for seed, label in enumerate(("cold", "compiled")[:repeats]):
+        stop = {"ess": case.ess, "rhat": case.rhat, "max_seconds": limit}
+        sampler = engine if engine in OURS else "auto"
+        job = open_job(folder, {"model.likelihood": case.likelihood, "stop": stop, "sampler.name": sampler})
+        started = time.monotonic()
+        if engine in OURS:
+            run = Sampling.begin(job.problem, job.config.sampler, job.config.stop, seed, jax.devices())
+            list(sample([run], jax.devices()))
+            seconds = time.monotonic() - started
+            draws = np.concatenate(list(run.draws.chunks(slice(len(job.digest.products)))), axis=1)
+        else:
+            draws = PEERS[engine](job, case.ess, min(limit / 4, 10), seed)
+            seconds = time.monotonic() - started
+        found, logs = diagnose(draws), np.log(draws)
+        row[label] = found.ess_bulk.min() / seconds
+        if not seed:
+            usage = [
+                resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+            ]
+            row |= {
+                "seconds": seconds,
+                "ess": found.ess_bulk.min(),
+                "rhat": found.rhat.max(),
+                "GB": max(usage) / 1e6,
+            }
+            row["moments"] = logs.mean(axis=(0, 1)), logs.var(axis=(0, 1)) / found.ess_bulk.clip(1)
+    return row
+
+
+def in_own_process(name: str, engine: str, folder: Path, limit: float, repeats: int) -> dict[str, Any]:
+    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    if engine == "numpyro":
+        environment |= {"JAX_NUM_CPU_DEVICES": "4", "JAX_ENABLE_X64": "true", "OPENBLAS_NUM_THREADS": "1"}
+    with tempfile.NamedTemporaryFile() as answer:
+        code = (
+            "import pickle, sys; from bench.samplers import measure; "
+            "row = measure(*pickle.load(sys.stdin.buffer)); pickle.dump(row, open(sys.argv[1], 'wb'))"
+        )
+        child = subprocess.Popen(
+            [sys.executable, "-c", code, answer.name],
+            stdin=subprocess.PIPE,
+            env=environment,
+            start_new_session=True,
+        )
+        try:
+            child.communicate(
+                pickle.dumps((name, engine, folder, limit, repeats)), timeout=repeats * limit + 20
+            )
+        except subprocess.TimeoutExpired:
+            os.killpg(child.pid, signal.SIGKILL)
+            return {"note": f"no result in {repeats * limit + 20:g} s"}
+        return {"note": "failed"} if child.returncode else pickle.load(answer)
+
+
+def plot(table: pd.DataFrame, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6.5, 4), layout="constrained")
+    axes = figure.add_subplot(
+        xscale="log", yscale="log", xlabel="products", ylabel="smallest bulk ESS per second, cold"
+    )
+    for engine, rows in table.dropna(subset="cold").groupby("engine", sort=False):
+        label = f"qpub-jax {engine}" if engine in OURS else engine
+        axes.plot(rows["products"], rows["cold"], "o-" if engine in OURS else "s--", label=label)
+    axes.legend()
+    figure.savefig(path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
+    parser.add_argument("--engines", nargs="+")
+    parser.add_argument("--limit", type=float, default=900, help="seconds for one run")
+    parser.add_argument("--once", action="store_true", help="skip the second, compiled run")
+    parser.add_argument("--out", type=Path, default=Path("bench/out"))
+    options, rows = parser.parse_args(), []
+    for name in options.cases:
+        case, first = CASES[name], None
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = require("data/qpub/gp100_40-52_proteasome/data") if name == "gp100" else Path(scratch)
+            if name != "gp100":
+                write_digest(folder, 7, case.length, case.products, conditions=3, replicates=2, noise=0.15)
+            for engine in options.engines or case.engines:
+                row = in_own_process(name, engine, folder, options.limit, 1 if options.once else 2)
+                if moments := row.pop("moments", None):
+                    first = first or moments
+                    row["disagreement"] = np.max(
+                        np.abs(moments[0] - first[0]) / np.sqrt(moments[1] + first[1])
+                    )
+                rows.append({"products": case.products, "engine": engine, **row})
+                print(rows[-1], file=sys.stderr, flush=True)
+    table = pd.DataFrame(rows)
+    peer = table[table["engine"] == "numpyro"].set_index("products")["cold"]
+    table["over numpyro"] = table["cold"] / table["products"].map(peer)
+    print(table.to_string(index=False, float_format="{:.3g}".format))
+    options.out.mkdir(parents=True, exist_ok=True)
+    table.to_csv(options.out / "samplers.csv", index=False)
+    plot(table, options.out / "scaling.svg")
+
+
+if __name__ == "__main__":
+    main()

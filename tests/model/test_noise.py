@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from qpub_jax.job import open_job
+
+
+def trajectories(**simulated):
+    job = open_job({"simulate": {"products": 120, "length": 40, "factor_spread": 2, **simulated}})
+    return job.problem.trajectories
+
+
+def test_replicates_give_the_noise_and_the_injection_scale():
+    noise = trajectories(noise=0.15, injection_noise=0.2, replicates=4).noise
+    assert noise.source == "technical replicates"
+    assert (noise.cv, noise.exponent) == pytest.approx((0.15, 1), rel=0.05)
+    # 45 degrees of freedom give the sd to about 11 %.
+    assert noise.injection == pytest.approx(0.2, rel=0.35)
+
+
+def test_noise_that_grows_more_slowly_than_the_signal_is_found():
+    assert trajectories(noise=0.05, noise_exponent=0.7).noise.exponent == pytest.approx(0.7, abs=0.051)
+
+
+def test_one_replicate_gives_the_noise_from_smoothness():
+    noise = trajectories(noise=0.15, replicates=1).noise
+    assert noise.source == "smoothness in time"
+    assert noise.cv == pytest.approx(0.15, rel=0.15)
+
+
+def test_biological_replicates_are_not_averaged():
+    data = trajectories(noise=0.1, replicates=1, samples=2, conditions=1)
+    assert data.noise.source == "biological replicates"
+    assert len(data.samples) == 2
+    assert data.noise.cv > 0.1
+
+
+@pytest.mark.parametrize("fault", [{}, {"outliers": 0.03}, {"missing": 0.2}])
+def test_denoised_signals_beat_raw_ones_and_lie_within_their_errors(fault):
+    true, data = trajectories(noise=0, replicates=1), trajectories(noise=0.15, replicates=1, **fault)
+    expected = true.raw_gained * (true.start / data.start)[data.sample]
+    strong = expected > 0.1 * expected.mean(axis=1, keepdims=True)
+    raw, denoised = (np.abs(found / expected - 1)[strong].mean() for found in (data.raw_gained, data.gained))
+    assert denoised < 0.9 * raw
+    assert np.mean((np.abs(data.gained - expected) > 3 * np.sqrt(data.variance))[strong]) < 0.01

@@ -1,0 +1,93 @@
+"""The manual's commands are run as they are written."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+from qpub_jax.config.load import load_config
+from qpub_jax.config.reference import generated
+
+ROOT = Path(__file__).parents[1]
+OUTPUTS = ("factors.csv", "amounts.csv", "summary.json", "config.yaml", "posterior.h5", "report.html")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def shell(script, folder, first_on_path=Path(sys.executable).parent):
+    environment = os.environ | {
+        "PATH": f"{first_on_path}{os.pathsep}{os.environ['PATH']}",
+        "JAX_COMPILATION_CACHE_DIR": str(folder / ".compiled"),
+    }
+    done = subprocess.run(
+        ["bash", "-ec", script], cwd=folder, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_tutorial_runs(tmp_path):
+    assert "amount_error" in shell("\n".join(blocks("docs/tutorial.md", "sh")), tmp_path)
+    assert ",titrated," in (tmp_path / "second" / "factors.csv").read_text()
+    assert ",pmol" in (tmp_path / "second" / "amounts.csv").read_text()
+
+
+def test_the_python_example_finds_its_factors():
+    names = {}
+    exec(blocks("docs/python.md", "python")[0], names)
+    assert list(names["result"].factors["median"]) == pytest.approx([2, 0.1])
+
+
+def test_the_readme_works_from_a_wheel_outside_the_checkout(tmp_path):
+    """The new environment borrows this one's dependencies, but not its editable qpub-jax."""
+    source, environment = tmp_path / "source", tmp_path / "environment"
+    for name in ("qpub_jax", "kernels"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    shell(
+        f"python -m build --wheel --no-isolation source && python -m venv --without-pip {environment.name}",
+        tmp_path,
+    )
+    shell(
+        "python -m pip --python environment/bin/python install --no-deps --no-index source/dist/*.whl",
+        tmp_path,
+    )
+    shutil.rmtree(source)
+    (next(environment.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+
+    commands = [
+        line for block in blocks("README.md", "sh") for line in block.splitlines() if line.startswith("qpub")
+    ]
+    where = shell("python -c 'import qpub_jax; print(qpub_jax.__file__)'", tmp_path, environment / "bin")
+    assert Path(where.strip()).is_relative_to(environment)
+    shell("\n".join(commands), tmp_path, environment / "bin")
+    assert all((tmp_path / "qpub-demo" / name).stat().st_size for name in OUTPUTS)
+
+
+@pytest.mark.parametrize("name", generated())
+def test_the_generated_pages_are_current(name):
+    assert (ROOT / "docs" / name).read_text(encoding="utf-8") == generated()[name], "run `make docs`"
+
+
+def test_every_link_between_pages_leads_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name} links to {name}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize("path", [ROOT / "configs/digest.yaml", *sorted(ROOT.glob("configs/thesis/*.yaml"))])
+def test_the_shipped_configs_are_valid(path):
+    config, _ = load_config(path)
+    assert config.input or config.simulate
