@@ -72,7 +72,7 @@ def main() -> None:
             "model.likelihood": "gaussian",
             "stop.ess": 100,
             "stop.rhat": 1.05,
-            "stop.max_seconds": 30,
+            "stop.max_seconds": 10,
         },
     }
     for case in options.cases:

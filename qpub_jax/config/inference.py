@@ -76,7 +76,7 @@ class DreamSettings(Section):
 class NutsSettings(Section):
     acceptance: Fraction = 0.8
     """The acceptance rate that the step size aims at."""
-    max_depth: Annotated[int, Field(ge=1, le=15)] = 8
+    max_depth: Annotated[int, Field(ge=1, le=15)] = 7
     """A trajectory has at most 2 to this power steps."""
 
 

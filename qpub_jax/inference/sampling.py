@@ -19,6 +19,7 @@ from qpub_jax.inference.plan import Plan, make_plan
 from qpub_jax.inference.samplers import Population, sampler_for
 from qpub_jax.inference.stopping import Verdict, judge, next_check
 from qpub_jax.model.problem import Problem, Target
+from qpub_jax.model.propagated import PropagatedTarget
 
 _START, _KEYS, _VALUES = range(3)
 _FLOAT32_TOLERANCE = 0.02
@@ -111,7 +112,8 @@ class Sampling:
             return False
         verdict = self.verdict()
         if not verdict.converged:
-            self.progress = replace(self.progress, next_check=next_check(self.kept, verdict))
+            costly = isinstance(self.target, PropagatedTarget)
+            self.progress = replace(self.progress, next_check=next_check(self.kept, verdict, costly))
         return verdict.converged
 
     def verdict(self) -> Verdict:

@@ -46,7 +46,10 @@ def judge(draws: Draws, sampled: np.ndarray, stop: StopSettings, warm: bool) -> 
     return Verdict(found, passed, converged, float(shortfall), multivariate)
 
 
-def next_check(kept: int, verdict: Verdict) -> int:
-    """In chunks. Checks grow further apart, so their cost stays a small share of the run's."""
-    growth = np.clip(1.05 * verdict.shortfall, 1.15, 12 if kept < 4 and verdict.max_rhat < 1.2 else 1.6)
-    return int(np.ceil(kept * growth))
+def next_check(kept: int, verdict: Verdict, costly: bool) -> int:
+    """In chunks. Checks grow further apart, so their cost stays a small share of the run's.
+
+    Where chunks are `costly` beside a check, the run looks more often rather than overshoot.
+    """
+    most = 1.2 if costly else 12 if kept < 4 and verdict.max_rhat < 1.2 else 1.6
+    return int(np.ceil(kept * np.clip(1.05 * verdict.shortfall, 1.15, most)))

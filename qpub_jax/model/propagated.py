@@ -24,6 +24,8 @@ _RARITY_OF_ONE_OR_TWO_RESIDUES = 3.0
 _FRAGMENT_VARIATION = 2.0
 # How many observations the volume counts for: the mean of the columns, and each further degree of freedom.
 _WEIGHT_OF_MEAN, _WEIGHT_OF_CONTRAST = 1.5, 0.35
+# Related products have more alike kinetics than the denoising assumes, so chance fits are more common.
+_CAUTION = 1.4
 _TOTAL_SPREAD = 0.3
 _UNIT_SPREAD = 5.0
 _SOFTNESS = 0.2
@@ -171,6 +173,7 @@ def propagated_target(
             np.float64(_WEIGHT_OF_MEAN + _WEIGHT_OF_CONTRAST * (data.freedom - 1)),
         )
 
+    variance[1 : len(lengths) + 1] *= _CAUTION
     matrix, blocks = site_matrix(coverage), _blocks(data.times, len(runs.lengths))
     present, rescale = blocks >= 0, _column_weights(variance, residues)
     start_effect = (data.sample == np.arange(len(data.samples))[:, None]) * data.start_error[:, None]

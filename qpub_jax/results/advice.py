@@ -27,10 +27,8 @@ def _convergence(posterior: Posterior) -> Iterator[str]:
         other = "dream" if run.plan.sampler == "nuts" else "nuts"
         yield (
             f"The run has not converged ({state if run.kept else 'it is still warming up'}). Continue it "
-            "with "
-            "`qpub resume`, raising `stop.max_seconds` or `stop.max_draws` if one of them ended it. If "
-            "R-hat stays "
-            f"high, try `sampler.name={other}`, or titrate the peptides that `qpub check` names."
+            "with `qpub resume`, raising `stop.max_seconds` or `stop.max_draws` if one of them ended it. If "
+            f"R-hat stays high, try `sampler.name={other}`, or titrate the peptides that `qpub check` names."
         )
     divergent = run.sampler.describe(run.progress.info, run.progress.steps).get("divergent", 0)
     if run.kept and divergent > _DIVERGENT:
@@ -47,8 +45,8 @@ def _model(
     if problem.linear and not problem.noise_free:
         yield (
             f"The {problem.settings.likelihood} likelihood takes the signals as exact. With noise its "
-            "factors "
-            "are biased and its intervals too narrow; `model.likelihood=propagated` allows for the noise."
+            "factors are biased and its intervals too narrow; `model.likelihood=propagated` allows for the "
+            "noise."
         )
     if not problem.linear and problem.trajectories.noise.source == "an assumption":
         yield "Too few signals to estimate their noise: 20 % is assumed. Add replicates or time points."
@@ -62,9 +60,8 @@ def _model(
     if measured and accounted and accounted["median"] < _POORLY_ACCOUNTED:
         yield (
             f"The products account for about {accounted['median']:.0%} of the digested substrate. The "
-            "rest is "
-            "taken to be undetected peptides, so the common scale of the factors is uncertain. Titrating one "
-            "abundant product would pin it."
+            "rest is taken to be undetected peptides, so the common scale of the factors is uncertain. "
+            "Titrating one abundant product would pin it."
         )
     elif check and check.deficit > _TOO_MUCH_DEFICIT and not problem.noise_free:
         yield (
@@ -82,8 +79,8 @@ def _amounts(posterior: Posterior) -> Iterator[str]:
     if posterior.digest.substrate_source == "inferred":
         yield (
             "The intact substrate was not measured, so factors and amounts are relative: they compare "
-            "products "
-            "with each other. For absolute amounts give `substrate.remaining` and `substrate.loaded`."
+            "products with each other. For absolute amounts give `substrate.remaining` and "
+            "`substrate.loaded`."
         )
     elif not scale.absolute:
         yield "Amounts are relative to the starting substrate. For absolute amounts give `substrate.loaded`."

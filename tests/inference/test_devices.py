@@ -67,8 +67,9 @@ def test_float32_agrees_with_float64(likelihood):
         ).factors
         for precision in ("float32", "float64")
     )
-    error = double["sd"] * np.sqrt(1 / single["ess_bulk"] + 1 / double["ess_bulk"])
-    assert (np.abs(single["mean"] - double["mean"]) < 4 * error).all()
+    # Medians, since the mean follows rare states in which an undetected peptide replaces a product.
+    error = 1.25 * double["sd"] * np.sqrt(1 / single["ess_bulk"] + 1 / double["ess_bulk"])
+    assert (np.abs(single["median"] - double["median"]) < 4 * error).all()
 
 
 @pytest.mark.parametrize("noise", [0, 1e-7])

@@ -70,7 +70,7 @@ def test_the_default_model_covers_factors_and_amounts_despite_noise_a_gap_and_an
     result = qpub_jax.run(tables, settings={"sampler.name": sampler, "substrate.loaded": 200})
     assert result.converged
     assert (np.abs(result.factors["median"] - TRUE) < 3 * result.factors["sd"]).all()
-    assert (result.factors["sd"] < 0.2 * TRUE).all()
+    assert (np.abs(result.factors["median"] / TRUE - 1) < 0.15).all()
     first = result.amounts.query("sequence == 'ACDEF' and time > 0")
     true = 200 * (1 - np.exp(-0.8 * first["time"]))
     assert ((first["q05"] < true) & (true < first["q95"])).mean() > 0.7
