@@ -1,6 +1,6 @@
 """Accuracy and coverage on noisy digests, beside the thesis's model and the prior alone.
 
-python -m bench.scoreboard [CASE ...] [--seeds 10] [--first-seed 100] [--set KEY=VALUE ...]
+python -m bench.scoreboard [CASE ...] [--seeds 10] [--first-seed 200] [--set KEY=VALUE ...]
 """
 
 import argparse
@@ -62,7 +62,7 @@ def main() -> None:
         "cases", nargs="*", default=list("ABCD"), help=", ".join(FIRST_ORDER | MICHAELIS_MENTEN)
     )
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=200)
     parser.add_argument("--models", nargs="+", default=["default", "thesis", "prior"])
     parser.add_argument("--set", action="append", default=[], help="a config key of the default model's runs")
     options = parser.parse_args()

@@ -25,7 +25,7 @@ _FRAGMENT_VARIATION = 2.0
 # How many observations the volume counts for: the mean of the columns, and each further degree of freedom.
 _WEIGHT_OF_MEAN, _WEIGHT_OF_CONTRAST = 1.5, 0.35
 # Related products have more alike kinetics than the denoising assumes, so chance fits are more common.
-_CAUTION = 1.4
+_CAUTION = 2.0
 _TOTAL_SPREAD = 0.3
 _UNIT_SPREAD = 5.0
 _SOFTNESS = 0.2
