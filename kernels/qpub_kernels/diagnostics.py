@@ -53,7 +53,8 @@ def quick_mixing(draws: Draws) -> tuple[PerParameter, PerParameter]:
 
 def multivariate_ess(blocks: Iterable[Draws]) -> float:
     """From consecutive blocks of equal length, whose means per chain serve as batch means."""
-    means, total, scatter, origin, unit = [], 0, 0.0, 0.0, 1.0
+    means: list[np.ndarray] = []
+    total, scatter, origin, unit = 0, 0.0, 0.0, 1.0
     for block in blocks:
         if not means:
             origin, unit = block.mean(axis=(0, 1)), block.std(axis=(0, 1)) + np.finfo(float).tiny

@@ -45,7 +45,8 @@ def find_start(problem: Problem, chains: int, rng: np.random.Generator) -> Start
     with jax.enable_x64(True):
         unpooled = jax.device_put(target.unpooled())
         tethers = [target.tether(problem.prior, rng) for _ in range(min(chains, _SEARCHES))]
-        ends = [(*jax.device_get(_ascend(unpooled, each, each[0], _STEPS)), each) for each in tethers]
+        ends: list[Any]
+        ends = [(*jax.device_get(_ascend(unpooled, each, each[0], _STEPS))[:2], each) for each in tethers]
         ends = [end for end in ends if np.isfinite(end[1])]
         if not ends:
             raise InputError(
@@ -53,7 +54,7 @@ def find_start(problem: Problem, chains: int, rng: np.random.Generator) -> Start
                 "factors with `qpub check`."
             )
         modes = np.array([end[0] for end in ends])
-        best, _, _, tether = max(ends, key=lambda end: end[1])
+        best, _, tether = max(ends, key=lambda end: end[1])
         scale = _curvature_scale(lambda x: np.asarray(_ascend(unpooled, tether, x, 1)[2]), best, dense, rng)
     frame = Frame(best, scale)
     positions = frame.whiten(modes)[np.arange(chains) % len(modes)]

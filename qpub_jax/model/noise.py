@@ -100,7 +100,7 @@ def _matched_samples(found: list[Sample]) -> list[np.ndarray]:
 def _about_curve(sample: Sample) -> _Scatter:
     """Log signals about a polynomial in log time, less the bends that all products share."""
     signals, times = sample.mean()[:, 1:], np.log(sample.times[1:] - sample.times[0])
-    complete, spare = (signals > 0).all(axis=1), max(len(times) - 4, 1)
+    complete, spare = np.asarray((signals > 0).all(axis=1)), max(len(times) - 4, 1)
     complete[0] = False
     square = np.full(signals.shape, np.nan)
     if len(times) > 2 and complete.any():
@@ -137,7 +137,7 @@ def _own_variance(scatter: _Scatter, ratio: np.ndarray, species: int) -> np.ndar
     freedom = np.bincount(scatter.species, scatter.freedom, species)
     seen = freedom > 0
     level = np.bincount(scatter.species, scatter.freedom * ratio, species)[seen] / freedom[seen]
-    excess = max(np.mean((level - 1) ** 2 - 2 / freedom[seen]), 0)
+    excess = max(float(np.mean((level - 1) ** 2 - 2 / freedom[seen])), 0.0)
     own = np.ones(species)
     own[seen] += (level - 1) * excess / (excess + 2 / freedom[seen])
     return np.maximum(own, 0.25)
