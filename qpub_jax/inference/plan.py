@@ -13,7 +13,8 @@ from qpub_jax.model.linear import LinearTarget
 from qpub_jax.model.problem import Target
 
 # Where NUTS overtakes DREAM on the linear models: see docs/benchmarks.md.
-DREAM_DIMENSIONS = 64
+DREAM_DIMENSIONS = 32
+_CHEAP_DIMENSIONS = 64
 _CPU_CHAINS = {"dream": 64, "am": 16, "nuts": 4}
 _GPU_CHAINS = {"dream": 1024, "am": 256, "nuts": 32}
 _COSTLY_CHAINS = 8
@@ -79,7 +80,7 @@ def make_plan(target: Target, settings: SamplerSettings, devices: list[Any]) -> 
 def _default_chains(name: str, target: Target, size: int, device: Any) -> int:
     """R-hat needs a long run from every chain, so a CPU gets many chains only where a step is cheap."""
     if device.platform == "cpu":
-        cheap = isinstance(target, LinearTarget) and target.dim <= DREAM_DIMENSIONS
+        cheap = isinstance(target, LinearTarget) and target.dim <= _CHEAP_DIMENSIONS
         return _CPU_CHAINS[name] if cheap else min(_CPU_CHAINS[name], _COSTLY_CHAINS)
     matrices = 0 if isinstance(target, LinearTarget) else len(target.variance) * len(target.sites.sites) ** 2
     bytes_per_chain = 8 * (4 * (size + matrices) + 256 * target.dim)

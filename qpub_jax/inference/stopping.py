@@ -1,5 +1,6 @@
 """Whether a run has converged, and when to look again."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,8 @@ from qpub_kernels.diagnostics import Diagnostics, diagnose, minimum_multivariate
 
 from qpub_jax.config.inference import StopSettings
 from qpub_jax.inference.draws import Draws
+
+_SHARES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,11 @@ class Verdict:
 
 def judge(draws: Draws, sampled: np.ndarray, stop: StopSettings, warm: bool) -> Verdict:
     """`sampled` is false for fixed factors. Draws from the warm-up never pass."""
-    parts = zip(*map(diagnose, draws.by_parameters()), strict=True)
+    with ThreadPoolExecutor(_SHARES) as threads:
+        shares = (
+            np.array_split(block, min(_SHARES, block.shape[2]), axis=2) for block in draws.by_parameters()
+        )
+        parts = zip(*[part for share in shares for part in threads.map(diagnose, share)], strict=True)
     found = Diagnostics(*(np.where(sampled, np.concatenate(part), np.nan) for part in parts))
     ess = np.minimum(found.ess_bulk, found.ess_tail)
     passed = ~sampled | (warm & (found.rhat <= stop.rhat) & (ess >= stop.ess))
