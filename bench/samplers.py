@@ -24,6 +24,8 @@ import pandas as pd
 from bench.cases import require, write_digest
 
 OURS = ("auto", "dream", "nuts")
+# A run that meets its limit still has to finish its chunk and its diagnostics.
+_GRACE = 120
 
 
 class Case(NamedTuple):
@@ -107,11 +109,11 @@ def in_own_process(name: str, engine: str, folder: Path, limit: float, repeats: 
         )
         try:
             child.communicate(
-                pickle.dumps((name, engine, folder, limit, repeats)), timeout=repeats * limit + 20
+                pickle.dumps((name, engine, folder, limit, repeats)), timeout=repeats * limit + _GRACE
             )
         except subprocess.TimeoutExpired:
             os.killpg(child.pid, signal.SIGKILL)
-            return {"note": f"no result in {repeats * limit + 20:g} s"}
+            return {"note": f"no result in {repeats * limit + _GRACE:g} s"}
         return {"note": "failed"} if child.returncode else pickle.load(answer)
 
 
