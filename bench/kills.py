@@ -95,7 +95,7 @@ def measure(sampler: str, kills: int, digest: Path, scratch: Path, rng: random.R
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sampler", nargs="+", default=["dream", "nuts", "am"])
+    parser.add_argument("--sampler", nargs="+", default=["dream", "hmc", "nuts", "am"])
     parser.add_argument("--kills", type=int, default=50, help="for each sampler")
     parser.add_argument("--seed", type=int, default=0, help="of the moments")
     options = parser.parse_args()

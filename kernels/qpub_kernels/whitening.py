@@ -17,6 +17,10 @@ class Frame(NamedTuple):
         moved = position @ self.scale.T if self.scale.ndim == 2 else position * self.scale
         return self.centre + moved
 
+    def with_jacobian(self, position: Any) -> tuple[Any, float]:
+        """As for a `BentFrame`. The log Jacobian is constant."""
+        return self.unwhiten(position), 0.0
+
     def whiten(self, points: np.ndarray) -> np.ndarray:
         offset = points - self.centre
         return offset @ np.linalg.inv(self.scale).T if self.scale.ndim == 2 else offset / self.scale

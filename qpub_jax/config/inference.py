@@ -73,6 +73,13 @@ class DreamSettings(Section):
     """Noise added to a jump, in units of the curvature's standard deviation."""
 
 
+class HmcSettings(Section):
+    acceptance: Fraction = 0.8
+    """The acceptance rate that the step size aims at."""
+    max_steps: Annotated[int, Field(ge=1, le=65536)] = 256
+    """The most leapfrog steps in a trajectory."""
+
+
 class NutsSettings(Section):
     acceptance: Fraction = 0.8
     """The acceptance rate that the step size aims at."""
@@ -88,7 +95,7 @@ class AmSettings(Section):
 
 
 class SamplerSettings(Section):
-    name: Literal["auto", "dream", "nuts", "am"] = "auto"
+    name: Literal["auto", "dream", "hmc", "nuts", "am"] = "auto"
     """`auto` chooses by the model and the number of parameters."""
     chains: Annotated[int, Field(ge=2, le=65536)] | None = None
     """By default as many as suit the sampler, the device and its memory."""
@@ -97,6 +104,7 @@ class SamplerSettings(Section):
     precision: Literal["float64", "float32"] = "float64"
     """`float32` is refused where it cannot reproduce the density."""
     dream: DreamSettings = DreamSettings()
+    hmc: HmcSettings = HmcSettings()
     nuts: NutsSettings = NutsSettings()
     am: AmSettings = AmSettings()
 

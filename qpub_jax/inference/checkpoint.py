@@ -15,7 +15,9 @@ import h5py
 import numpy as np
 import pandas as pd
 from qpub_kernels.adaptive_metropolis import AmInfo, AmParameters, AmState
+from qpub_kernels.bending import BentFrame
 from qpub_kernels.dream import DreamInfo, DreamParameters, DreamState
+from qpub_kernels.hmc import HmcInfo, HmcParameters, HmcState
 from qpub_kernels.nuts import NutsInfo, NutsParameters, NutsState
 from qpub_kernels.whitening import Frame
 
@@ -44,18 +46,9 @@ FORMAT, FORMAT_VERSION = "qpub-jax checkpoint", 1
 _TYPES = (
     *(Digest, Kinetic, Origin, Product, Titration, Note, Earlier),
     *(LinearTarget, Reduced, Steps, PropagatedTarget, Fragments, Flows, Incidence, Walls),
-    *(PriorDensity, Pooling, Measured, Plan, Progress, Population, Frame),
-    *(
-        AmInfo,
-        AmParameters,
-        AmState,
-        DreamInfo,
-        DreamParameters,
-        DreamState,
-        NutsInfo,
-        NutsParameters,
-        NutsState,
-    ),
+    *(PriorDensity, Pooling, Measured, Plan, Progress, Population, Frame, BentFrame),
+    *(AmInfo, AmParameters, AmState, DreamInfo, DreamParameters, DreamState),
+    *(HmcInfo, HmcParameters, HmcState, NutsInfo, NutsParameters, NutsState),
 )
 _NAME = re.compile(r"segment-(\d{6})-([0-9a-f]{8})\.h5")
 _SOONEST, _LATEST, _SHARE_OF_RUN = 1.0, 120.0, 0.1

@@ -1,13 +1,8 @@
 """Which devices run the chains, and how they are used."""
 
-import os
-from contextlib import AbstractContextManager
-from functools import cache
 from typing import Any
 
 import jax
-import scipy.linalg  # noqa: F401  Loads the LAPACK that JAX calls, so that its threads can be limited.
-from threadpoolctl import ThreadpoolController
 
 from qpub_jax.errors import InputError
 
@@ -39,17 +34,3 @@ def describe(devices: list[Any]) -> str:
 
 def memory_of(device: Any) -> float:
     return float((device.memory_stats() or {}).get("bytes_limit", _ASSUMED_MEMORY))
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """Threads of the linear algebra spin while they wait, which on a busy node slows a run tenfold."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

@@ -8,12 +8,15 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
+from qpub_kernels.base import LogDensity, SplitDensity
 from qpub_kernels.chunk import Trace, run_chunk
+from qpub_kernels.splitmix import SPLITMIX
 
-from qpub_jax.inference.devices import QUICK_COMPILATION, cores
-from qpub_jax.inference.plan import Plan
-from qpub_jax.inference.samplers import Population, Sampler, kernel_for
+from qpub_jax.inference.devices import QUICK_COMPILATION
+from qpub_jax.inference.plan import Plan, array_size
+from qpub_jax.inference.samplers import SAMPLERS, Population, Sampler
 from qpub_jax.model.problem import Target
+from qpub_jax.threads import cores
 
 _POLL_SECONDS = 0.05
 _SMALL = 30_000
@@ -95,7 +98,7 @@ class Executor:
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         if self._compiled is None:
             with jax.enable_x64(self._plan.dtype == "float64"), jax.default_device(self._devices[0]):
-                small = sum(np.size(leaf) for leaf in jax.tree.leaves(arguments[0][0])) < _SMALL * self._width
+                small = array_size(arguments[0][0]) < _SMALL * self._width
                 self._compiled = self.program.lower(*arguments).compile(QUICK_COMPILATION if small else None)
         return self._compiled
 
@@ -106,9 +109,10 @@ class Executor:
 
 @lru_cache(maxsize=16)
 def _program(plan: Plan, devices: tuple[Any, ...], batched: bool) -> Any:
-    # On a CPU Philox compiles and runs faster than Threefry, but jaxlib 0.10.2 cannot shard it.
-    generator = "philox4x32" if len(devices) == 1 and devices[0].platform == "cpu" else "threefry2x32"
-    advance: Callable[..., Any] = partial(_advance_group, kernel_for(plan), plan.draws, generator)
+    generator = SPLITMIX if devices[0].platform == "cpu" and plan.dtype == "float64" else "threefry2x32"
+    advance: Callable[..., Any] = partial(
+        _advance_group, SAMPLERS[plan.sampler].kernel(plan), plan, generator
+    )
     if batched:
         advance = jax.vmap(advance)
     if len(devices) > 1:
@@ -123,14 +127,18 @@ def _program(plan: Plan, devices: tuple[Any, ...], batched: bool) -> Any:
     return jax.jit(advance)
 
 
-def _advance_group(kernel: Callable[..., Any], draws: int, generator: str, shared: Any, own: Any) -> Any:
+def _advance_group(kernel: Callable[..., Any], plan: Plan, generator: Any, shared: Any, own: Any) -> Any:
     (target, frame, parameters, info, thin), (state, key) = shared, own
 
-    def logdensity(position: jax.Array) -> jax.Array:
-        return target.logdensity(frame.unwhiten(position))
+    def in_frame(density: LogDensity, position: jax.Array) -> jax.Array:
+        point, log_jacobian = frame.with_jacobian(position)
+        return density(point) + log_jacobian
 
+    logdensity: Any = partial(in_frame, target.logdensity)
+    if plan.substeps > 1:
+        logdensity = SplitDensity(partial(in_frame, target.stiff), lambda z: target.smooth(frame.unwhiten(z)))
     key = jax.random.wrap_key_data(key, impl=generator)
-    return run_chunk(kernel, key, state, logdensity, parameters, info, draws, thin)
+    return run_chunk(kernel, key, state, logdensity, parameters, info, plan.draws, thin)
 
 
 def _outcome(state: Any, info: Any, trace: Trace) -> Outcome:

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from qpub_jax.inference.devices import cores, describe, one_blas_thread
+from qpub_jax.inference.devices import describe
 from qpub_jax.inference.executor import Executor, Outcome
 from qpub_jax.inference.sampling import Sampling
+from qpub_jax.threads import blas_threads, cores
 
 
 def _raise(run: Sampling, error: Exception) -> None:
@@ -39,7 +40,7 @@ def sample(
         return run.progress.chunks > 0 and time.monotonic() > deadlines[run]
 
     # The chains' own threads fill the cores; more in the linear algebra would only contend with them.
-    with one_blas_thread(), ThreadPoolExecutor(cores()) as host:
+    with blas_threads(1), ThreadPoolExecutor(cores()) as host:
         each = host.map if width > 1 else map
         try:
             while not interrupted():

@@ -15,10 +15,12 @@ from qpub_jax.model.problem import Target
 # Where NUTS overtakes DREAM on the linear models: see docs/benchmarks.md.
 DREAM_DIMENSIONS = 32
 _CHEAP_DIMENSIONS = 64
-_CPU_CHAINS = {"dream": 64, "am": 16, "nuts": 4}
-_GPU_CHAINS = {"dream": 1024, "am": 256, "nuts": 32}
+_CPU_CHAINS = {"dream": 64, "am": 16, "nuts": 4, "hmc": 4}
+_GPU_CHAINS = {"dream": 1024, "am": 256, "nuts": 32, "hmc": 64}
 _COSTLY_CHAINS = 8
 _THINNING_BUDGET = 3e9
+# With more sites than this, the fragments' volume costs enough to be left out of most leapfrog steps.
+_MANY_SITES, _SUBSTEPS = 48, 3
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Plan:
     dtype: str
     tries: int
     max_depth: int
+    substeps: int = 1
+    """Leapfrog steps for each gradient of the target's smooth part."""
 
     @property
     def chains(self) -> int:
@@ -41,29 +45,25 @@ class Plan:
 
 
 def make_plan(target: Target, settings: SamplerSettings, devices: list[Any]) -> Plan:
-    linear = isinstance(target, LinearTarget)
-    name: str = settings.name
-    if name == "auto":
-        # Gradients are no help against the hard walls of a null space.
-        walled = isinstance(target, LinearTarget) and target.pinned is not None
-        name = "dream" if walled or (linear and target.dim <= DREAM_DIMENSIONS) else "nuts"
+    name = _best_sampler(target) if settings.name == "auto" else settings.name
+    hamiltonian = name in ("nuts", "hmc")
     if name == "am" and target.dim > 1000:
         raise InputError(
             f"The am sampler factorises a matrix of {target.dim} rows at every step. Use sampler.name=nuts."
         )
-    size = sum(np.size(leaf) for leaf in jax.tree.leaves(target))
+    size = array_size(target)
     on_cpu = devices[0].platform == "cpu"
     chains = settings.chains or len(devices) * _default_chains(name, target, size, devices[0])
     if len(devices) > 1:
         if chains % len(devices):
             raise InputError(f"sampler.chains ({chains}) must be a multiple of the {len(devices)} devices.")
         groups = len(devices)
-    elif on_cpu and name == "nuts":
+    elif on_cpu and hamiltonian:
         groups = chains
     else:
         groups = 2 if on_cpu and chains % 2 == 0 else 1
     archive = 4096 if chains >= _CPU_CHAINS["dream"] else int(np.clip(10 * target.dim, 1024, 4096))
-    draws = 64 if name == "nuts" else max(32, 2 * -(-archive // (2 * chains)))
+    draws = 64 if hamiltonian else max(32, 2 * -(-archive // (2 * chains)))
     largest_thin = int(np.clip(_THINNING_BUDGET / (size * draws * chains), 32, 4096))
     return Plan(
         name,
@@ -74,7 +74,25 @@ def make_plan(target: Target, settings: SamplerSettings, devices: list[Any]) -> 
         settings.precision,
         settings.dream.tries if name == "dream" else 1,
         settings.nuts.max_depth if name == "nuts" else 0,
+        _SUBSTEPS if name == "hmc" and _has_costly_volume(target) else 1,
     )
+
+
+def array_size(tree: Any) -> int:
+    return sum(np.size(leaf) for leaf in jax.tree.leaves(tree))
+
+
+def _best_sampler(target: Target) -> str:
+    if not isinstance(target, LinearTarget):
+        return "hmc"
+    # Gradients are no help against the hard walls of a null space.
+    return "dream" if target.pinned is not None or target.dim <= DREAM_DIMENSIONS else "nuts"
+
+
+def _has_costly_volume(target: Target) -> bool:
+    if isinstance(target, LinearTarget) or target.fragments is None:
+        return False
+    return len(target.sites.sites) > _MANY_SITES
 
 
 def _default_chains(name: str, target: Target, size: int, device: Any) -> int:

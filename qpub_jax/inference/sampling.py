@@ -11,7 +11,6 @@ import numpy as np
 
 from qpub_jax.config.inference import SamplerSettings, StopSettings
 from qpub_jax.errors import InputError
-from qpub_jax.inference.devices import one_blas_thread
 from qpub_jax.inference.draws import Draws
 from qpub_jax.inference.executor import Outcome, Request, cast
 from qpub_jax.inference.mode import Start, evaluate, find_start
@@ -20,6 +19,7 @@ from qpub_jax.inference.samplers import Population, sampler_for
 from qpub_jax.inference.stopping import Verdict, judge, next_check
 from qpub_jax.model.problem import Problem, Target
 from qpub_jax.model.propagated import PropagatedTarget
+from qpub_jax.threads import blas_threads
 
 _START, _KEYS, _VALUES = range(3)
 _FLOAT32_TOLERANCE = 0.02
@@ -65,7 +65,7 @@ class Sampling:
     def begin(
         cls, problem: Problem, settings: SamplerSettings, stop: StopSettings, seed: int, devices: list[Any]
     ) -> "Sampling":
-        with jax.default_device(devices[0]), one_blas_thread():
+        with jax.default_device(devices[0]), blas_threads(1):
             target, rng = problem.target, np.random.default_rng([seed, _START])
             plan = make_plan(target, settings, devices)
             sampler = sampler_for(plan, settings)

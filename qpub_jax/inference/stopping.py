@@ -59,4 +59,4 @@ def next_check(kept: int, verdict: Verdict, costly: bool) -> int:
     Where chunks are `costly` beside a check, the run looks more often rather than overshoot.
     """
     most = 1.2 if costly else 12 if kept < 4 and verdict.max_rhat < 1.2 else 1.6
-    return int(np.ceil(kept * np.clip(1.05 * verdict.shortfall, 1.15, most)))
+    return int(np.ceil(kept * np.clip(1.1 * verdict.shortfall, 1.15, most)))

@@ -73,19 +73,17 @@ class PropagatedTarget(NamedTuple):
         return ("unit",) * bool(self.unit_spread) + ("undetected",) * (self.fragments is not None)
 
     def logdensity(self, position: Float[Array, " dim"]) -> Float[Array, ""]:
-        free, standard = jnp.split(position, [len(self.fixed)])
-        known = ~jnp.isnan(self.fixed)
-        correction, total = self.walls.confine(free)
-        log_factors = jnp.where(known, self.fixed, free + correction)
-        # A fixed product keeps its coordinate, as a standard normal that nothing reads.
-        total += self.prior.logdensity(log_factors) - (jnp.sum(standard**2) + jnp.sum(known * free**2)) / 2
-        scale = self._scales(log_factors, standard)
-        total -= (jnp.log(scale @ self.residues) / _TOTAL_SPREAD) ** 2 / 2
-        total -= self.misfit(scale, standard[: len(self.start_effect)]) / 2
-        if self.fragments is not None:
-            narrow, wide = site_normal.log_volume(self.sites, scale[None] ** 2 * self.fragments.reference)
-            total += self.fragments.weight * (wide - narrow) / 2
-        return total
+        total, scale = self._without_volume(position)
+        return total + self._volume(scale)
+
+    def stiff(self, position: Float[Array, " dim"]) -> Float[Array, ""]:
+        """The log density without the fragments' volume."""
+        return self._without_volume(position)[0]
+
+    def smooth(self, position: Float[Array, " dim"]) -> Float[Array, ""]:
+        """The fragments' volume. In a large digest it takes two thirds of a gradient's time."""
+        log_factors, standard, _ = self._parameters(position)
+        return self._volume(self._scales(log_factors, standard))
 
     def misfit(self, scale: Float[Array, " species"], start: Float[Array, " sample"]) -> Float[Array, ""]:
         imbalance = self.flows.imbalance(scale, len(self.sites.sites))
@@ -134,6 +132,29 @@ class PropagatedTarget(NamedTuple):
         """Without the hierarchical prior, but of the same shape, so that nothing compiles again."""
         pooling = self.prior.pooling and self.prior.pooling._replace(member=0 * self.prior.pooling.member)
         return self._replace(prior=self.prior._replace(pooling=pooling))
+
+    def _parameters(self, position: Array) -> tuple[Array, Array, Array]:
+        """The log factors, the standard normal parameters, and the log density that their coordinates add."""
+        free, standard = jnp.split(position, [len(self.fixed)])
+        known = ~jnp.isnan(self.fixed)
+        correction, total = self.walls.confine(free)
+        # A fixed product keeps its coordinate, as a standard normal that nothing reads.
+        total -= (jnp.sum(standard**2) + jnp.sum(known * free**2)) / 2
+        return jnp.where(known, self.fixed, free + correction), standard, total
+
+    def _without_volume(self, position: Array) -> tuple[Array, Array]:
+        log_factors, standard, total = self._parameters(position)
+        scale = self._scales(log_factors, standard)
+        total += (
+            self.prior.logdensity(log_factors) - (jnp.log(scale @ self.residues) / _TOTAL_SPREAD) ** 2 / 2
+        )
+        return total - self.misfit(scale, standard[: len(self.start_effect)]) / 2, scale
+
+    def _volume(self, scale: Array) -> Array:
+        if self.fragments is None:
+            return jnp.zeros((), scale.dtype)
+        narrow, wide = site_normal.log_volume(self.sites, scale[None] ** 2 * self.fragments.reference)
+        return self.fragments.weight * (wide - narrow) / 2
 
     def _scales(self, log_factors: Any, standard: Any) -> Any:
         xp, samples = standard.__array_namespace__(), len(self.start_effect)

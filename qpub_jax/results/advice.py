@@ -24,7 +24,7 @@ def _convergence(posterior: Posterior) -> Iterator[str]:
         state = f"largest R-hat {verdict.max_rhat:.3g}, smallest ESS {verdict.min_ess:.0f}"
         if verdict.multivariate:
             state += ", multivariate ESS {:.0f} of {}".format(*verdict.multivariate)
-        other = "dream" if run.plan.sampler == "nuts" else "nuts"
+        other = "nuts" if run.plan.sampler == "hmc" else "hmc"
         yield (
             f"The run has not converged ({state if run.kept else 'it is still warming up'}). Continue it "
             "with `qpub resume`, raising `stop.max_seconds` or `stop.max_draws` if one of them ended it. If "
@@ -34,7 +34,7 @@ def _convergence(posterior: Posterior) -> Iterator[str]:
     if run.kept and divergent > _DIVERGENT:
         yield (
             f"{divergent:.0%} of the trajectories diverged, so the tails may be missed. Run again with "
-            "`sampler.nuts.acceptance=0.95` or `sampler.name=dream`."
+            f"`sampler.{run.plan.sampler}.acceptance=0.95` or `sampler.name=dream`."
         )
 
 

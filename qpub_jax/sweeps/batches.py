@@ -7,7 +7,6 @@ from typing import Any
 
 from qpub_jax.config.load import load_config
 from qpub_jax.errors import InputError, StorageError
-from qpub_jax.inference.devices import one_blas_thread
 from qpub_jax.inference.executor import signature
 from qpub_jax.inference.loop import sample
 from qpub_jax.inference.sampling import Sampling
@@ -16,6 +15,7 @@ from qpub_jax.sweeps.folder import SweepFolder
 from qpub_jax.sweeps.grid import Point, without_place
 from qpub_jax.sweeps.jobs import Jobs
 from qpub_jax.sweeps.member import Member
+from qpub_jax.threads import blas_threads
 
 Ended = Callable[[int, str | None], None]
 """Takes a run's number, and its error if it failed."""
@@ -44,7 +44,7 @@ def work(order: Order, points: Iterable[Point], ended: Ended, interrupted: Calla
         _sample(members, min(_width(members[0], order.batch), len(members)), ended, interrupted)
 
     try:
-        with one_blas_thread():
+        with blas_threads(1):
             for point in points:
                 if interrupted():
                     return

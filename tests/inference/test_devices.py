@@ -21,7 +21,7 @@ def test_an_absent_gpu_is_an_error():
         qpub_jax.run(two_cuts(), settings={"sampler.device": "gpu"})
 
 
-@pytest.mark.parametrize("sampler", ["dream", "nuts"])
+@pytest.mark.parametrize("sampler", ["dream", "hmc"])
 def test_chains_sharded_over_four_devices_agree_with_one(sampler, tmp_path):
     two_cuts(0.05).to_csv(tmp_path / "digest.csv", index=False)
     settings = {**GAUSSIAN, "sampler.name": sampler}
@@ -44,7 +44,8 @@ def test_chains_sharded_over_four_devices_agree_with_one(sampler, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("likelihood", "sampler"), [("gaussian", "dream"), ("asymmetric", "am"), ("propagated", "nuts")]
+    ("likelihood", "sampler"),
+    [("gaussian", "dream"), ("asymmetric", "am"), ("gaussian", "nuts"), ("propagated", "hmc")],
 )
 def test_the_loop_lowers_for_cuda_without_host_callbacks(likelihood, sampler):
     job = open_job(two_cuts(0.1), {"model.likelihood": likelihood, "sampler.name": sampler})

@@ -11,7 +11,7 @@ from tests.digests import FACTORS, GAUSSIAN, QUIET, SUBSTRATE, independent_diges
 TRUE = np.array(list(FACTORS.values()))
 
 
-@pytest.mark.parametrize("sampler", ["dream", "nuts", "am"])
+@pytest.mark.parametrize("sampler", ["dream", "hmc", "nuts", "am"])
 def test_far_from_the_bounds_the_gaussian_posterior_is_students_t(sampler):
     table = two_cuts(0.03)
     found = qpub_jax.run(table, settings={**GAUSSIAN, "sampler.name": sampler, "stop.ess": 2000}).factors
@@ -62,7 +62,7 @@ def test_fixed_and_titrated_factors_are_used_and_marked():
     assert found.loc["MNPQ", "median"] == pytest.approx(0.12, abs=1e-5)
 
 
-@pytest.mark.parametrize("sampler", ["nuts", "dream"])
+@pytest.mark.parametrize("sampler", ["hmc", "nuts", "dream"])
 def test_the_default_model_covers_factors_and_amounts_despite_noise_a_gap_and_an_outlier(sampler):
     tables = [two_cuts(0.08, seed) for seed in range(3)]
     tables[0].iloc[2, 3] *= 6

@@ -71,9 +71,7 @@ def test_gp100_s_biological_replicates_agree_under_the_default_model():
     ("table", "products"), [("aspire/CaM_finalKinetics.csv", 352), ("qispi/KineticsDB.csv", 301)]
 )
 def test_large_real_tables_give_relative_results_that_admit_a_short_run(table, products):
-    result = qpub_jax.run(
-        shared(f"data/{table}"), settings={"stop.max_draws": 1, "sampler.nuts.max_depth": 2}
-    )
+    result = qpub_jax.run(shared(f"data/{table}"), settings={"stop.max_draws": 1, "sampler.hmc.max_steps": 3})
     assert len(result.factors) == products
     assert (result.factors["median"] > 0).all()
     assert set(result.factors["status"]) == {"unconverged"}

@@ -37,3 +37,12 @@ def test_the_hand_written_gradient_matches_differences(simulated):
         assert float(density(point, target)[1] @ direction) == pytest.approx(
             float(ahead - behind) / 2e-5, rel=1e-5
         )
+
+
+def test_the_stiff_and_smooth_parts_add_up_to_the_density():
+    problem = open_job({"simulate": {"min_length": 5}}).problem
+    point = problem.target.guess(problem.prior) + np.random.default_rng(0).standard_normal(problem.target.dim)
+    parts = jax.jit(lambda x, target: (target.stiff(x), target.smooth(x), target.logdensity(x)))
+    stiff, smooth, whole = parts(point, problem.target)
+    assert smooth > 1
+    assert float(stiff + smooth) == pytest.approx(float(whole), rel=1e-12)

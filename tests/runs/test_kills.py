@@ -9,7 +9,7 @@ from qpub_jax.cli import invoke
 from qpub_jax.inference.sampling import Sampling
 from tests.runs.small import ENDLESS, SETTINGS, options, python, results, segments, wait_until
 
-SAMPLERS = ("dream", "nuts", "am")
+SAMPLERS = ("dream", "hmc", "nuts", "am")
 # Saves every chunk, so that a kill often meets a write, and dies a random while after the given save.
 DOOMED = """
 import os, signal, sys, threading

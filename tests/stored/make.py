@@ -1,6 +1,6 @@
 """Stores small runs in the present checkpoint format: `python -m tests.stored.make`.
 
-Run it once for each new format version. Stored runs are never made again, as later releases must open them.
+Run it once for a new format version or sampler. Stored runs are never made again, as later releases must open them.
 """
 
 import shutil
@@ -13,6 +13,7 @@ from qpub_jax.inference.checkpoint import FORMAT_VERSION
 RUNS = {
     "gaussian-dream": {"model.likelihood": "gaussian", "sampler.name": "dream", "sampler.chains": 32},
     "propagated-nuts": {"model.likelihood": "propagated", "sampler.name": "nuts"},
+    "propagated-hmc": {"model.likelihood": "propagated", "sampler.name": "hmc"},
     "asymmetric-am": {"model.likelihood": "asymmetric", "sampler.name": "am"},
 }
 CONFIG = {
@@ -25,6 +26,8 @@ CONFIG = {
 def main():
     for name, settings in RUNS.items():
         stored = Path(__file__).with_name(f"format-{FORMAT_VERSION}") / name
+        if stored.exists():
+            continue
         stored.mkdir(parents=True)
         with tempfile.TemporaryDirectory() as scratch:
             qpub_jax.run(CONFIG, scratch, settings=settings)

@@ -1,0 +1,119 @@
+"""The warm-up of HMC and of NUTS: a fixed number of rounds, each with better coordinates than the last."""
+
+from typing import Any
+
+import numpy as np
+from qpub_kernels import bending, hmc, nuts, whitening
+from qpub_kernels.chunk import Trace
+
+from qpub_jax.inference.mode import DENSE_LIMIT, DIAGONAL_POWER, Start, evaluate
+from qpub_jax.inference.plan import Plan
+from qpub_jax.inference.samplers.base import Kernel, Population, Sampler
+from qpub_jax.model.linear import LinearTarget
+from qpub_jax.model.problem import Target
+
+# One entry for each round. The last only settles the step size.
+_NUTS_THINNING = (1, 1, 2, 1)
+_HMC_THINNING = (1, 1, 2, 1)
+_FIRST_STEP, _FIRST_DURATION, _FIRST_GAIN, _GAIN = 0.02, 1.5, 0.6, 0.3
+_DURATION_RANGE = (1.5, 4.0)
+
+
+class _Hamiltonian(Sampler):
+    def describe(self, info: Any, steps: int) -> dict[str, float]:
+        total = steps * self.plan.chains
+        return {
+            "acceptance": float(info.acceptance / total),
+            "divergent": float(info.divergences / total),
+            "gradients_per_draw": float(info.gradients / total),
+        }
+
+    def _settled(self, trace: Trace, rounds: int) -> tuple[np.ndarray, np.ndarray]:
+        """All chains' positions and gradients, without their first approach."""
+        late = slice(self.plan.draws // 2 if rounds == 1 else 0, None)
+        positions, gradients = (np.asarray(field)[:, late] for field in (trace.position, trace.gradient))
+        return np.concatenate(positions), np.concatenate(gradients)
+
+
+class Hmc(_Hamiltonian):
+    @staticmethod
+    def kernel(plan: Plan) -> Kernel:
+        return hmc.build_kernel(plan.substeps)
+
+    def no_info(self) -> Any:
+        return hmc.HmcInfo._make(np.zeros(3))
+
+    def begin(self, target: Target, start: Start, rng: np.random.Generator) -> Population:
+        logarithms = 0 if isinstance(target, LinearTarget) else len(target.fixed)
+        frame = bending.unbent(start.frame, logarithms, min(target.dim, DENSE_LIMIT))
+        own = self.settings.hmc
+        fields = own.acceptance, _FIRST_DURATION, np.int32(own.max_steps)
+        state = hmc.init(self._grouped(start.positions), _FIRST_STEP, _FIRST_GAIN)
+        return Population(frame, state, hmc.HmcParameters._make(map(np.asarray, fields)), _HMC_THINNING[0])
+
+    def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
+        old, state = population.frame, population.state
+        step = float(np.exp(np.median(state.log_step)))
+        if rounds == len(_HMC_THINNING):
+            return population._replace(state=hmc.init(state.position, step, 0), thin=1, warm=True)
+        positions, gradients = self._settled(trace, rounds)
+        points = old.unwhiten(positions)
+        frame = bending.fit(
+            points, old.unwhiten_gradient(points, gradients), len(old.knee), len(old.block.centre)
+        )
+        # A trajectory should cross the widest direction that the whitening leaves.
+        duration = np.clip(_DURATION_RANGE[0] * _widest(frame.whiten(points)), *_DURATION_RANGE)
+        return Population(
+            frame,
+            hmc.init(frame.whiten(old.unwhiten(state.position)), step, _GAIN),
+            population.parameters._replace(duration=np.asarray(duration)),
+            _HMC_THINNING[rounds],
+        )
+
+
+def _widest(points: np.ndarray) -> float:
+    """The largest standard deviation in any direction."""
+    return float(np.linalg.norm(points - points.mean(axis=0), 2) / np.sqrt(len(points)))
+
+
+class Nuts(_Hamiltonian):
+    @staticmethod
+    def kernel(plan: Plan) -> Kernel:
+        return nuts.build_kernel(plan.max_depth)
+
+    def no_info(self) -> Any:
+        return nuts.NutsInfo._make(np.zeros(3))
+
+    def begin(self, target: Target, start: Start, rng: np.random.Generator) -> Population:
+        logdensity, gradient = evaluate(target, start.frame.unwhiten(start.positions))
+        ones = np.ones(self.plan.chains)
+        fields = (
+            start.positions,
+            logdensity,
+            start.frame.whiten_gradient(gradient),
+            np.log(0.03 * ones),
+            ones,
+        )
+        parameters = nuts.NutsParameters._make([np.asarray(self.settings.nuts.acceptance)])
+        return Population(
+            start.frame, nuts.NutsState._make(map(self._grouped, fields)), parameters, _NUTS_THINNING[0]
+        )
+
+    def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
+        frame, state = population.frame, population.state
+        log_step = np.full_like(state.log_step, np.median(state.log_step))
+        if rounds == len(_NUTS_THINNING):
+            return population._replace(
+                state=state._replace(log_step=log_step, gain=0 * state.gain), thin=1, warm=True
+            )
+        draws, gradients = self._settled(trace, rounds)
+        inner = whitening.fit(draws, gradients, len(draws), dense=frame.scale.ndim == 2)
+        if frame.scale.ndim == 1:
+            inner = inner._replace(scale=(frame.scale * inner.scale) ** DIAGONAL_POWER / frame.scale)
+        state = state._replace(
+            position=inner.whiten(state.position),
+            gradient=inner.whiten_gradient(state.gradient),
+            log_step=log_step,
+            gain=np.ones_like(state.gain),
+        )
+        return population._replace(frame=frame.then(inner), state=state, thin=_NUTS_THINNING[rounds])
