@@ -5,6 +5,7 @@ They run on the host, since a run's length changes at every check and each lengt
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import fft, special
 Draws = Float[np.ndarray, "chain draw parameter"]
 Series = Float[np.ndarray, "parameter chain draw"]
 PerParameter = Float[np.ndarray, " parameter"]
+_QUANTILES = np.array([0, 0.05, 0.5, 0.95, 1])
 
 
 class Diagnostics(NamedTuple):
@@ -27,15 +29,14 @@ class Diagnostics(NamedTuple):
 def diagnose(draws: Draws) -> Diagnostics:
     halves = _split(draws)
     flat = halves.reshape(len(halves), -1)
-    scores, ordered = _normal_scores(flat)
-    low, median, high = (ordered[:, [round(q * (flat.shape[1] - 1))]] for q in (0.05, 0.5, 0.95))
-    folded, _ = _normal_scores(np.abs(flat - median))
     with np.errstate(divide="ignore", invalid="ignore"):
+        scores, (least, low, median, high, most) = _normal_scores(flat)
+        folded, _ = _normal_scores(np.abs(flat - median))
         bulk = scores.reshape(halves.shape)
         rhat = np.fmax(_rhat(bulk), _rhat(folded.reshape(halves.shape)))
         tails = [_ess(tail.reshape(halves.shape).astype(np.float32)) for tail in (flat <= low, flat >= high)]
         found = rhat, _ess(bulk), np.minimum(*tails)
-    valid = np.isfinite(ordered[:, [0, -1]]).all(axis=1) & (ordered[:, 0] < ordered[:, -1])
+    valid = np.isfinite(flat).all(axis=1) & (least < most)[:, 0]
     return Diagnostics(
         *(
             np.where(valid & ~np.isnan(values), values, worst).astype(float)
@@ -86,16 +87,27 @@ def _split(draws: Draws) -> Series:
 
 
 def _normal_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The normal quantile of each value's rank in its row, ties averaged; and the sorted rows."""
-    count = values.shape[1]
-    table = special.ndtri((np.arange(2 * count) / 2 + 5 / 8) / (count + 1 / 4)).astype(np.float32)
-    scores, ordered = np.empty(values.shape, np.float32), np.empty_like(values)
-    for row, score, in_order in zip(values, scores, ordered, strict=True):
-        order = np.argsort(row)
-        in_order[:] = row[order]
-        edges = np.flatnonzero(np.r_[True, in_order[1:] != in_order[:-1], True])
-        score[order] = np.repeat(table[edges[:-1] + edges[1:] - 1], np.diff(edges))
-    return scores, ordered
+    """The normal quantile of each value's rank in its row, ties averaged; and the rows' `_QUANTILES`.
+
+    Sorting is several times faster than `argsort`, so a value carries its index in place of its last bits.
+    """
+    count, table = values.shape[1], _scores_by_double_rank(values.shape[1])
+    bits, indices = count.bit_length(), np.arange(count)
+    marks = np.rint(_QUANTILES * (count - 1)).astype(int)
+    scores, quantiles = np.empty(values.shape, np.float32), np.empty((len(marks), len(values), 1))
+    for index, row in enumerate(values):
+        # Positive floats are in the order of their bits.
+        packed = np.sort(np.abs(row - row.min(), dtype=float).view(np.int64) >> bits << bits | indices)
+        order, heights = packed & (1 << bits) - 1, packed >> bits
+        edges = np.flatnonzero(np.r_[True, heights[1:] != heights[:-1], True])
+        scores[index, order] = np.repeat(table[edges[:-1] + edges[1:] - 1], np.diff(edges))
+        quantiles[:, index, 0] = row[order[marks]]
+    return scores, quantiles
+
+
+@lru_cache(maxsize=1)
+def _scores_by_double_rank(count: int) -> np.ndarray:
+    return special.ndtri((np.arange(2 * count) / 2 + 5 / 8) / (count + 1 / 4)).astype(np.float32)
 
 
 def _variances(series: Series) -> tuple[PerParameter, PerParameter]:

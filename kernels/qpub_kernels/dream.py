@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray, UInt32
+from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from qpub_kernels import moves
 from qpub_kernels.base import LogDensity, finite_or_impossible
@@ -97,19 +97,26 @@ def _uniform(bits: UInt32[Array, " n"], dtype: jnp.dtype) -> Float[Array, " n"]:
     return ((bits >> _MASK_BITS).astype(dtype) + 0.5) / 2 ** (32 - _MASK_BITS)
 
 
+def _below(count: int, bits: UInt32[Array, "..."]) -> Int[Array, "..."]:
+    """Close to uniform, which is all that a reversible jump needs. A remainder would compile slowly."""
+    return jnp.minimum((bits.astype(jnp.float32) * (count / 2**32)).astype(jnp.int32), count - 1)
+
+
 def _jump(bits: Array, position: Array, choice: Array, parameters: DreamParameters) -> moves.Jump:
     scalars, per_coordinate = jnp.split(bits, [_SCALARS - 3])
     uniform = _uniform(per_coordinate, position.dtype)
     crossovers, past = parameters.cumulative.shape[1], len(parameters.archive)
-    move, crossover = choice // crossovers, choice % crossovers
+    move = sum(choice >= later * crossovers for later in (UNIT, SNOOKER, INDEPENDENCE))
+    crossover = choice - move * crossovers
 
     lottery = (per_coordinate & (2**_MASK_BITS - 1)).astype(jnp.int32)
     moved = lottery * crossovers < (crossover + 1) * 2**_MASK_BITS
-    moved |= jnp.arange(position.size) == (scalars[3] % position.size).astype(jnp.int32)
+    moved |= jnp.arange(position.size) == _below(position.size, scalars[3])
 
-    first, anchor = scalars[0] % past, scalars[2] % past
-    second = (first + 1 + scalars[1] % (past - 1)) % past
-    difference = parameters.archive[first] - parameters.archive[second]
+    # The same state twice is a harmless jump of length 0.
+    picked = _below(past, scalars[:3])
+    first, second, anchor = parameters.archive.at[picked].get(mode="promise_in_bounds")
+    difference = first - second
     optimal = parameters.rate * 2.38 / jnp.sqrt(2 * moved.sum(dtype=position.dtype))
     noise = 2 * uniform - 1
     parallel = moves.parallel_direction(
@@ -117,11 +124,9 @@ def _jump(bits: Array, position: Array, choice: Array, parameters: DreamParamete
         moved,
         rate=jnp.where(move == UNIT, 1, optimal),
         stretch=parameters.stretch * noise,
-        jitter=parameters.jitter * jnp.where(first < second, noise, -noise),
+        jitter=parameters.jitter * jnp.sign(picked[0] - picked[1]) * noise,
     )
-    snooker = moves.snooker(
-        position, parameters.archive[anchor], difference, 1.2 + _uniform(scalars[4], position.dtype)
-    )
+    snooker = moves.snooker(position, anchor, difference, 1.2 + _uniform(scalars[4], position.dtype))
     fresh = moves.independence(position, moved, parameters.centre, parameters.width, uniform)
     return jax.tree.map(
         lambda a, b, c: jnp.where(move == INDEPENDENCE, c, jnp.where(move == SNOOKER, b, a)),

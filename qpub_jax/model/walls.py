@@ -21,8 +21,9 @@ class Walls(NamedTuple):
 
         Far from a bound the addition is exactly 0, so offsets of 1e-13 keep all their digits.
         """
-        below = _softplus((self.lower - free) / self.softness)
-        above = _softplus((free - self.upper) / self.softness)
+        # Stacked, because every exponential in a program takes a tenth of a second to compile.
+        beyond = free.__array_namespace__().stack([self.lower - free, free - self.upper])
+        below, above = _softplus(beyond / self.softness)
         return self.softness * (below - above), -(below + above).sum(axis=-1)
 
     def inside(self, free: Any) -> Any:
