@@ -1,5 +1,6 @@
 """All measures of identifiability for one problem."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from qpub_jax.identifiability.rough_fit import SIMILAR_AMOUNTS, SIMILAR_FACTORS,
 from qpub_jax.identifiability.spectrum import Spectrum, spectrum
 from qpub_jax.identifiability.uncertainty import Uncertainty, evidence, noisy_uncertainty
 from qpub_jax.model.problem import Problem
+from qpub_jax.threads import blas_threads, cores
 
 _Z90 = 1.645
 _SPECTRUM_PRODUCTS, _SPECTRUM_ENTRIES, _SPECTRUM_WORK = 3500, 6e7, 3e11
@@ -81,9 +83,13 @@ def assess(problem: Problem, differentiate: bool = False) -> Identifiability:
     """`differentiate` takes a small digest's curvature from `jax.hessian`, at the cost of a compilation."""
     prior, sequences = problem.prior, tuple(problem.digest.sequences)
     skipped = _obstacles(problem)
-    found = None if skipped else spectrum(problem.steps, prior)
-    shares = None if skipped else _information(problem, differentiate)
-    uncertainty, other = _uncertainties(problem, found)
+    # A decomposition gains little from a second thread, so the largest runs beside all the others.
+    # They call NumPy's LAPACK, which unlike SciPy's lets other threads run.
+    with blas_threads(max(cores() // 2, 1)), ThreadPoolExecutor(1) as beside:
+        decomposing = None if skipped else beside.submit(spectrum, problem.steps, prior)
+        shares = None if skipped else _information(problem, differentiate)
+        uncertainty, other = _uncertainties(problem, decomposing)
+        found = decomposing.result() if decomposing else None
     exact, plan = (
         bool(found and found.solution and found.solution.confirmed),
         _plan(problem, found, uncertainty),
@@ -145,7 +151,7 @@ def _information(problem: Problem, differentiate: bool) -> curvature.Information
     return curvature.information(method(steps)[np.ix_(free, free)])
 
 
-def _uncertainties(problem: Problem, found: Spectrum | None) -> list[Uncertainty]:
+def _uncertainties(problem: Problem, decomposing: Future[Spectrum] | None) -> list[Uncertainty]:
     """If the factors are alike, and if the amounts are.
 
     A prior that makes one product small makes the product it trades mass with look well known. The second
@@ -154,10 +160,16 @@ def _uncertainties(problem: Problem, found: Spectrum | None) -> list[Uncertainty
     balance, free = noisy_balance(problem), problem.prior.free
     priors = [belief(balance, problem.prior, slope) for slope in (SIMILAR_FACTORS, SIMILAR_AMOUNTS)]
     views = [(prior, rough_fit(balance, prior)) for prior in priors]
+
+    def with_noise() -> list[Uncertainty]:
+        data = evidence(balance, *views[0], free)
+        return [noisy_uncertainty(balance, data, *view) for view in views]
+
+    meanwhile = with_noise() if problem.trajectories.noise.cv >= _QUIET else None
+    found = decomposing.result() if decomposing else None
     if found and found.solution and found.solution.confirmed:
         return [exact_uncertainty(found, found.solution, balance.signal, *view, free) for view in views]
-    data = evidence(balance, *views[0], free)
-    return [noisy_uncertainty(balance, data, *view) for view in views]
+    return meanwhile or with_noise()
 
 
 def _plan(problem: Problem, found: Spectrum | None, uncertainty: Uncertainty) -> Plan:

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy import linalg
 
 from qpub_jax.model.steps import Steps
 
@@ -48,6 +47,6 @@ def closed_form_curvature(steps: Steps) -> Curvature:
 
 
 def information(curvature: Curvature) -> Information:
-    values, vectors = linalg.eigh(curvature, driver="evd", check_finite=False)
+    values, vectors = np.linalg.eigh(curvature)
     shares = values.clip(0) / (np.trace(curvature) or 1)
     return Information(shares[::-1], np.sum(vectors[:, shares < WEAK_SHARE] ** 2, axis=1))

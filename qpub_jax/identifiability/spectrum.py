@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Float
-from scipy import linalg
 
 from qpub_jax.model.prior import Prior
 from qpub_jax.model.regression import NULL_TOLERANCE
@@ -63,11 +62,11 @@ def spectrum(steps: Steps, prior: Prior) -> Spectrum:
     matrix, target, count = triangle[:, :-1], triangle[:, -1], len(norms)
     size, equations = np.linalg.norm(target), _distinct_equations(steps)
     if len(matrix) > count and abs(target[-1]) > _FITS * size:
-        singular = linalg.svdvals(matrix, check_finite=False)
+        singular = np.linalg.svdvals(matrix)
         if singular[-1] > NULL_TOLERANCE * singular[0]:
             return Spectrum(norms, singular, np.zeros((0, count)), None)
 
-    left, singular, directions = linalg.svd(matrix, check_finite=False)
+    left, singular, directions = np.linalg.svd(matrix)
     singular, projected = np.pad(singular, (0, count - len(singular))), left.T @ target
     rank = int(np.sum(singular > NULL_TOLERANCE * singular[0]))
     misfit = np.linalg.norm(projected[rank:])
@@ -90,7 +89,7 @@ def _triangle(steps: Steps, prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     np.divide(design if prior.free.all() else design[:, prior.free], norms, out=scaled[:, :-1])
     scaled[:, -1] = target
     del design
-    return linalg.qr(scaled, mode="raw", overwrite_a=True, check_finite=False)[1], norms
+    return np.asarray(np.linalg.qr(scaled, mode="r")), norms
 
 
 def _distinct_equations(steps: Steps) -> int:

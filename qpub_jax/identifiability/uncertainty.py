@@ -95,7 +95,7 @@ def _informative_rows(
 
     edge = (1 + np.sqrt(max(len(index) / count, 1) / columns)) ** 2
     tall = len(design) >= len(index)
-    values, vectors = linalg.eigh(design.T @ design if tall else design @ design.T, driver="evd")
+    values, vectors = np.linalg.eigh(design.T @ design if tall else design @ design.T)
     values, vectors = values[values > edge], vectors[:, values > edge].T
     if not tall:
         vectors = vectors @ design / np.sqrt(values)[:, None]
