@@ -30,7 +30,8 @@ class _RandomWalk(Sampler):
         warm = (rounds >= _FEWEST_ROUNDS and worth > _WORTH / 2) or rounds >= _MOST_ROUNDS
         if thin == self.plan.largest_thin:
             warm |= rounds >= _MOST_ROUNDS / 2
-        growth = np.clip(_WORTH / max(worth, 1e-3), 0.5, 2.5)
+        # The first round mixes poorly whatever the thinning, since nothing is tuned yet.
+        growth = np.clip(_WORTH / max(worth, 1e-3), 0.5, 2.5 if rounds > 1 else 1.2)
         return (
             int(np.clip(np.ceil(thin * growth), 1, self.plan.largest_thin)),
             bool(warm),
