@@ -26,6 +26,7 @@ FIRST_ORDER: dict[str, dict[str, Any]] = {
     "D": _A | {"min_length": 5},
     "A-one-replicate": _A | {"replicates": 1},
     "A-one-condition": _A | {"conditions": 1},
+    "A-wide": _A | {"spread": 2.5},
     "A-quiet": _A | {"noise": 0.03},
 }
 MICHAELIS_MENTEN: dict[str, dict[str, Any]] = {

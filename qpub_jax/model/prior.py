@@ -20,7 +20,10 @@ _CENTRE_SPREAD = 2.0
 _AMOUNT_SPREAD = 2.0
 _AMOUNT_WEIGHT = 6.0
 # The balance ties amounts together, so they count for far fewer independent values than there are products.
-_AMOUNT_SHARE = 0.3
+_AMOUNT_SHARE = 0.15
+# Products that hide below the noise escape their equations, so the balance alone favours a few large amounts.
+# A Dirichlet factor on the products' shares of the pool offsets that.
+_EVENNESS, _EVENNESS_PER_PRODUCT = 2.0, 0.055
 _SHARED_DIRECTIONS = 32
 
 PerProduct = Float[np.ndarray, " product"]
@@ -39,8 +42,13 @@ class Pooling(NamedTuple):
         scatter = jnp.sum(offset**2) - offset.sum() ** 2 / (count + (TYPICAL_SPREAD / _CENTRE_SPREAD) ** 2)
         amounts = self.member * (log_factors + self.log_signal)
         amount_scatter = jnp.sum(amounts**2) - amounts.sum() ** 2 / jnp.maximum(count, 1)
-        return _student(scatter, count, TYPICAL_SPREAD, _SPREAD_WEIGHT) + _student(
-            _AMOUNT_SHARE * amount_scatter, _AMOUNT_SHARE * count, _AMOUNT_SPREAD, _AMOUNT_WEIGHT
+        relative = self.member * jnp.exp(amounts - amounts.sum() / jnp.maximum(count, 1))
+        # The log of the arithmetic mean over the geometric mean.
+        unevenness = jnp.log((relative.sum() + (count == 0)) / jnp.maximum(count, 1))
+        return (
+            _student(scatter, count, TYPICAL_SPREAD, _SPREAD_WEIGHT)
+            + _student(_AMOUNT_SHARE * amount_scatter, _AMOUNT_SHARE * count, _AMOUNT_SPREAD, _AMOUNT_WEIGHT)
+            - (_EVENNESS + _EVENNESS_PER_PRODUCT * count) * unevenness
         )
 
 

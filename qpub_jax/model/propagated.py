@@ -19,11 +19,11 @@ from qpub_jax.model.trajectories import Trajectories
 from qpub_jax.model.walls import Walls
 
 # Log amounts of undetected fragments, as a share of the substrate lost.
-_LEVEL, _LEVEL_SPREAD, _FRAGMENT_SPREAD = -5.0, 1.5, 2.0
+_LEVEL, _LEVEL_SPREAD, _FRAGMENT_SPREAD = -4.0, 1.5, 2.0
 _RARITY_OF_ONE_OR_TWO_RESIDUES = 3.0
 _FRAGMENT_VARIATION = 2.0
 # How many observations the volume counts for: the mean of the columns, and each further degree of freedom.
-_WEIGHT_OF_MEAN, _WEIGHT_OF_CONTRAST = 1.5, 0.35
+_WEIGHT_OF_MEAN, _WEIGHT_OF_CONTRAST = 1.35, 0.32
 # Related products have more alike kinetics than the denoising assumes, so chance fits are more common.
 _CAUTION = 2.0
 _TOTAL_SPREAD = 0.3

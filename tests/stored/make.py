@@ -1,6 +1,7 @@
 """Stores small runs in the present checkpoint format: `python -m tests.stored.make`.
 
-Run it once for a new format version or sampler. Stored runs are never made again, as later releases must open them.
+Run it once for a new format version or sampler.
+Stored runs are never made again, as later releases must open them.
 """
 
 import shutil
