@@ -48,7 +48,10 @@ def emcee_de(job: Job, ess: float, seconds: float, seed: int) -> np.ndarray:
 
 
 def pydream_zs(job: Job, ess: float, seconds: float, seed: int) -> np.ndarray:
-    """Three chains in their own processes, without the adaptive crossover, which fails on NumPy 2.4."""
+    """Three chains in their own processes, without the adaptive crossover, which fails on NumPy 2.4.
+
+    The crossover's burn-in never ends, because PyDREAM sleeps for up to 40 s when it does.
+    """
     from pydream.core import run_dream
     from pydream.parameters import SampledParam
     from scipy.stats import uniform
@@ -59,7 +62,7 @@ def pydream_zs(job: Job, ess: float, seconds: float, seed: int) -> np.ndarray:
     starts = list(_starts(data, 3, np.random.default_rng(seed)))
     chains, _ = run_dream(
         [prior], partial(_log_posterior, data), 3, int(1000 * seconds), starts, start_random=False,
-        verbose=False, save_history=False, adapt_crossover=False,
+        verbose=False, save_history=False, adapt_crossover=False, crossover_burnin=10**9,
     )  # fmt: skip
     return np.array(chains)[:, len(chains[0]) // 2 :, :-1]
 

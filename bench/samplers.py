@@ -1,9 +1,10 @@
 """The smallest bulk ESS per second beside other samplers: same posterior, same run, a process for each.
 
-python -m bench.samplers [CASE ...] [--engines ...] [--limit SECONDS] [--once]
+python -m bench.samplers [CASE ...] [--engines ...] [--limit SECONDS] [--once] [--digest-seed N]
 
 `cold` includes compilation, with no cache. `compiled` is a second run in that process. `disagreement` is the
 largest difference of a product's mean log factor from the first engine's, in Monte Carlo standard errors.
+`coverage` is the share of a simulated digest's true factors within their 90 % intervals.
 """
 
 import argparse
@@ -23,7 +24,7 @@ import pandas as pd
 
 from bench.cases import require, write_digest
 
-OURS = ("auto", "dream", "nuts")
+OURS = ("auto", "dream", "hmc", "nuts")
 # A run that meets its limit still has to finish its chunk and its diagnostics.
 _GRACE = 120
 
@@ -61,8 +62,8 @@ def measure(name: str, engine: str, folder: Path, limit: float, repeats: int) ->
     from qpub_jax.job import open_job
 
     case, row = CASES[name], {}
-    library = {"numpyro": "numpyro.infer", "pydream": "pydream.core", "nuts": "blackjax", "auto": "blackjax"}
-    importlib.import_module(library.get(engine, "jax" if engine in OURS else engine))
+    library = {"numpyro": "numpyro.infer", "pydream": "pydream.core"}
+    importlib.import_module("blackjax" if engine in OURS else library.get(engine, engine))
     for seed, label in enumerate(("cold", "compiled")[:repeats]):
         stop = {"ess": case.ess, "rhat": case.rhat, "max_seconds": limit}
         sampler = engine if engine in OURS else "auto"
@@ -88,8 +89,15 @@ def measure(name: str, engine: str, folder: Path, limit: float, repeats: int) ->
                 "rhat": found.rhat.max(),
                 "GB": max(usage) / 1e6,
             }
+            if (folder / "truth.csv").exists():
+                row["coverage"] = _coverage(folder, job.digest.sequences, draws)
             row["moments"] = logs.mean(axis=(0, 1)), logs.var(axis=(0, 1)) / found.ess_bulk.clip(1)
     return row
+
+
+def _coverage(folder: Path, sequences: list[str], draws: np.ndarray) -> float:
+    truth = pd.read_csv(folder / "truth.csv", index_col="sequence")["conversion_factor"][sequences]
+    return float(truth.between(*np.quantile(draws, [0.05, 0.95], axis=(0, 1))).mean())
 
 
 def in_own_process(name: str, engine: str, folder: Path, limit: float, repeats: int) -> dict[str, Any]:
@@ -137,6 +145,7 @@ def main() -> None:
     parser.add_argument("--engines", nargs="+")
     parser.add_argument("--limit", type=float, default=900, help="seconds for one run")
     parser.add_argument("--once", action="store_true", help="skip the second, compiled run")
+    parser.add_argument("--digest-seed", type=int, default=7)
     parser.add_argument("--out", type=Path, default=Path("bench/out"))
     options, rows = parser.parse_args(), []
     for name in options.cases:
@@ -144,7 +153,8 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             folder = require("data/qpub/gp100_40-52_proteasome/data") if name == "gp100" else Path(scratch)
             if name != "gp100":
-                write_digest(folder, 7, case.length, case.products, conditions=3, replicates=2, noise=0.15)
+                size = case.length, case.products
+                write_digest(folder, options.digest_seed, *size, conditions=3, replicates=2, noise=0.15)
             for engine in options.engines or case.engines:
                 row = in_own_process(name, engine, folder, options.limit, 1 if options.once else 2)
                 if moments := row.pop("moments", None):

@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 
 from qpub_jax.digest.positions import segments
 from qpub_jax.model.problem import Problem
+from qpub_jax.model.sites import site_matrix
 from qpub_jax.model.trajectories import Trajectories
 
 # Beyond these many entries of all covariances, or equations, neighbouring columns are averaged.
@@ -102,7 +103,6 @@ class Fit(NamedTuple):
 
 def noisy_balance(problem: Problem) -> NoisyBalance:
     data, runs = problem.trajectories, segments(problem.digest, problem.settings.positions)
-    differences = np.diff(runs.coverage, axis=1, prepend=0)
     own_unit = problem.digest.substrate_source != "signal" and problem.prior.anchored
     shared = (data.start_error**2 * np.bincount(data.sample, minlength=len(data.samples)))[data.sample]
     lost_variance = np.where(data.measured & (not own_unit), data.lost_variance, np.inf)
@@ -116,7 +116,7 @@ def noisy_balance(problem: Problem) -> NoisyBalance:
     for index, part in enumerate(parts):
         mean[part, index] = 1 / len(part)
     return NoisyBalance(
-        sites=sparse.csr_array(np.where(np.abs(differences) > 1e-12, differences, 0)),
+        sites=site_matrix(runs.coverage),
         residues=runs.residues,
         smooth=data.gained @ mean,
         raw=data.raw_gained @ mean,
