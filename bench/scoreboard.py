@@ -31,6 +31,7 @@ FIRST_ORDER: dict[str, dict[str, Any]] = {
 }
 MICHAELIS_MENTEN: dict[str, dict[str, Any]] = {
     "narrow": {"factor_spread": 0.5},
+    "spread": {"factor_spread": 2.5},
     "wide": {"factor_spread": 2.5, "min_length": 5},
     "rough": {"min_length": 5, "outliers": 0.02, "missing": 0.05, "injection_noise": 0.1},
     "calmodulin": {"conditions": 1, "samples": 2, "noise": 0.15},

@@ -12,6 +12,7 @@ from qpub_jax.results.posterior import Posterior
 _TOO_MUCH_EXCESS, _TOO_MUCH_DEFICIT = 0.15, 0.3
 _POORLY_ACCOUNTED = 0.8
 _DIVERGENT = 0.05
+_SUSPICIOUSLY_LONG = 5
 
 
 def warnings(posterior: Posterior, check: Predictive | None, accounted: dict[str, float] | None) -> list[str]:
@@ -67,6 +68,13 @@ def _model(
         yield (
             f"Mass is missing at {check.deficit:.0%} of the positions and times, by more than the noise "
             "explains. Peptides there went undetected, or the balance does not hold."
+        )
+    shortest = min(map(len, posterior.digest.sequences))
+    if not problem.linear and problem.settings.undetected and shortest >= _SUSPICIOUSLY_LONG:
+        yield (
+            f"No product is shorter than {shortest} residues, so shorter ones may have gone undetected. The "
+            "model allows for them, but in such digests the abundant products miss their intervals more "
+            "often than one time in ten. Titrating one or two of them would show it."
         )
     if uncovered := uncovered_positions(posterior.digest):
         runs = np.split(np.array(uncovered), np.flatnonzero(np.diff(uncovered) > 1) + 1)
