@@ -20,7 +20,8 @@ _CENTRE_SPREAD = 2.0
 _AMOUNT_SPREAD = 2.0
 _AMOUNT_WEIGHT = 6.0
 # The balance ties amounts together, so they count for far fewer independent values than there are products.
-_AMOUNT_SHARE = 0.15
+# In a large digest most products are too scarce to be tied, and the share rises.
+_AMOUNT_SHARES, _TIED_PRODUCTS = (0.15, 0.7), 130
 # Products that hide below the noise escape their equations, so the balance alone favours a few large amounts.
 # A Dirichlet factor on the products' shares of the pool offsets that.
 _EVENNESS, _EVENNESS_PER_PRODUCT = 2.0, 0.055
@@ -45,9 +46,10 @@ class Pooling(NamedTuple):
         relative = self.member * jnp.exp(amounts - amounts.sum() / jnp.maximum(count, 1))
         # The log of the arithmetic mean over the geometric mean.
         unevenness = jnp.log((relative.sum() + (count == 0)) / jnp.maximum(count, 1))
+        share = jnp.clip(1 - _TIED_PRODUCTS / jnp.maximum(count, 1), *_AMOUNT_SHARES)
         return (
             _student(scatter, count, TYPICAL_SPREAD, _SPREAD_WEIGHT)
-            + _student(_AMOUNT_SHARE * amount_scatter, _AMOUNT_SHARE * count, _AMOUNT_SPREAD, _AMOUNT_WEIGHT)
+            + _student(share * amount_scatter, share * count, _AMOUNT_SPREAD, _AMOUNT_WEIGHT)
             - (_EVENNESS + _EVENNESS_PER_PRODUCT * count) * unevenness
         )
 
