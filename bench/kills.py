@@ -70,8 +70,11 @@ def measure(sampler: str, kills: int, digest: Path, scratch: Path, rng: random.R
     began, process = time.monotonic(), launch(digest, timed := scratch / f"{sampler}-timed", sampler)
     wait_for_work(process, timed)
     start_up = time.monotonic() - began
+    while process.poll() is None and segments(timed) < whole:
+        time.sleep(0.002)
+    sampling = time.monotonic() - began - start_up
     process.wait()
-    working = time.monotonic() - began - start_up
+    writing = time.monotonic() - began - start_up - sampling
 
     stages: Counter[str] = Counter()
     equal: list[bool] = []
@@ -82,7 +85,8 @@ def measure(sampler: str, kills: int, digest: Path, scratch: Path, rng: random.R
                 time.sleep(rng.uniform(0, start_up))
             else:
                 wait_for_work(process, folder)
-                time.sleep(rng.uniform(0, 2 * working / KILLS_PER_RUN))
+                span = sampling / KILLS_PER_RUN if segments(folder) < whole else writing
+                time.sleep(rng.uniform(0, 2 * span))
             process.kill()
             if process.wait() != -signal.SIGKILL:
                 break
