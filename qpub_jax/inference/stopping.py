@@ -10,6 +10,8 @@ from qpub_jax.config.inference import StopSettings
 from qpub_jax.inference.draws import Draws
 
 _SHARES = 4
+# Below this many values, threads would mostly wait for the interpreter's lock.
+_WORTH_THREADS = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +37,7 @@ class Verdict:
 
 def judge(draws: Draws, sampled: np.ndarray, stop: StopSettings, warm: bool) -> Verdict:
     """`sampled` is false for fixed factors. Draws from the warm-up never pass."""
-    with ThreadPoolExecutor(_SHARES) as threads:
-        shares = (
-            np.array_split(block, min(_SHARES, block.shape[2]), axis=2) for block in draws.by_parameters()
-        )
-        parts = zip(*[part for share in shares for part in threads.map(diagnose, share)], strict=True)
+    parts = zip(*[part for block in draws.by_parameters() for part in _diagnosed(block)], strict=True)
     found = Diagnostics(*(np.where(sampled, np.concatenate(part), np.nan) for part in parts))
     ess = np.minimum(found.ess_bulk, found.ess_tail)
     passed = ~sampled | (warm & (found.rhat <= stop.rhat) & (ess >= stop.ess))
@@ -51,6 +49,13 @@ def judge(draws: Draws, sampled: np.ndarray, stop: StopSettings, warm: bool) -> 
         converged, multivariate = converged and size >= needed, (size, needed)
         shortfall = max(shortfall, needed / max(size, 1))
     return Verdict(found, passed, converged, float(shortfall), multivariate)
+
+
+def _diagnosed(block: np.ndarray) -> list[Diagnostics]:
+    if block.size < _WORTH_THREADS:
+        return [diagnose(block)]
+    with ThreadPoolExecutor(_SHARES) as threads:
+        return list(threads.map(diagnose, np.array_split(block, min(_SHARES, block.shape[2]), axis=2)))
 
 
 def next_check(kept: int, verdict: Verdict, costly: bool) -> int:

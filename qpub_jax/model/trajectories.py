@@ -5,6 +5,7 @@ A column is one sample at one time after the start. Values are over that sample'
 
 import warnings
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -47,6 +48,8 @@ class Trajectories:
         return self.lost_variance < _UNKNOWN
 
 
+# The runs of a sweep often share their digest.
+@lru_cache(maxsize=1)
 def trajectories(digest: Digest) -> Trajectories:
     found = samples(digest)
     noise, guesses = estimate_noise(found), starting_signals(digest)
