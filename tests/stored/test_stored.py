@@ -23,4 +23,5 @@ def test_a_run_stored_by_an_earlier_release_opens_and_extends(version, name, tmp
     extended = qpub_jax.resume(folder, settings={"stop.max_draws": 512, "stop.ess": 1e9})
     assert extended.summary["draws"] >= 512 > opened.summary["draws"]
     error = stored["sd"] / np.sqrt(stored["ess_bulk"])
-    assert (abs(extended.factors["mean"] - stored["mean"]) < 6 * error).all()
+    # Medians, since the stored runs are too short to have seen the long tails that move a mean.
+    assert (abs(extended.factors["median"] - stored["median"]) < 6 * error).all()
