@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from qpub_kernels.base import LogDensity, SplitDensity
+from qpub_kernels.base import LogDensity, SplitDensity, each_chain
 
 _GAIN_DECAY = 0.97
 _DURATION_RANGE = (0.5, 1.5)
@@ -94,12 +94,7 @@ def build_kernel(substeps: int = 1) -> Callable[..., tuple[HmcState, HmcInfo]]:
                 HmcInfo(*(jnp.asarray(count, dtype) for count in counts)),
             )
 
-        if len(state.position) == 1:
-            # A lone chain need not pay for the loops over a batch that its factorisations would get.
-            moved, info = one_chain(keys[0], jax.tree.map(lambda field: field[0], state))
-            return jax.tree.map(lambda field: field[None], moved), info
-        moved, info = jax.vmap(one_chain)(keys[:-1], state)
-        return moved, jax.tree.map(jnp.sum, info)
+        return each_chain(one_chain, keys[:-1], state)
 
     return step
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from qpub_kernels.base import LogDensity
+from qpub_kernels.base import LogDensity, each_chain
 
 _GAIN_DECAY = 0.95
 
@@ -63,11 +63,6 @@ def build_kernel(max_depth: int = 10) -> Callable[..., tuple[NutsState, NutsInfo
             )
 
         chains = len(state.position)
-        if chains == 1:
-            # Under vmap every loop of the tree carries masks, which a lone chain need not pay for.
-            moved, info = one_chain(key, jax.tree.map(lambda field: field[0], state))
-            return jax.tree.map(lambda field: field[None], moved), info
-        moved, info = jax.vmap(one_chain)(jax.random.split(key, chains), state)
-        return moved, jax.tree.map(jnp.sum, info)
+        return each_chain(one_chain, key[None] if chains == 1 else jax.random.split(key, chains), state)
 
     return step

@@ -13,8 +13,7 @@ from qpub_jax.model.linear import LinearTarget
 from qpub_jax.model.problem import Target
 
 # One entry for each round. The last only settles the step size.
-_NUTS_THINNING = (1, 1, 2, 1)
-_HMC_THINNING = (1, 1, 2, 1)
+_THINNING = (1, 1, 2, 1)
 _FIRST_STEP, _FIRST_DURATION, _FIRST_GAIN, _GAIN = 0.02, 1.5, 0.6, 0.3
 _DURATION_RANGE = (1.5, 4.0)
 
@@ -49,12 +48,12 @@ class Hmc(_Hamiltonian):
         own = self.settings.hmc
         fields = own.acceptance, _FIRST_DURATION, np.int32(own.max_steps)
         state = hmc.init(self._grouped(start.positions), _FIRST_STEP, _FIRST_GAIN)
-        return Population(frame, state, hmc.HmcParameters._make(map(np.asarray, fields)), _HMC_THINNING[0])
+        return Population(frame, state, hmc.HmcParameters._make(map(np.asarray, fields)), _THINNING[0])
 
     def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
         old, state = population.frame, population.state
         step = float(np.exp(np.median(state.log_step)))
-        if rounds == len(_HMC_THINNING):
+        if rounds == len(_THINNING):
             return population._replace(state=hmc.init(state.position, step, 0), thin=1, warm=True)
         positions, gradients = self._settled(trace, rounds)
         points = old.unwhiten(positions)
@@ -67,7 +66,7 @@ class Hmc(_Hamiltonian):
             frame,
             hmc.init(frame.whiten(old.unwhiten(state.position)), step, _GAIN),
             population.parameters._replace(duration=np.asarray(duration)),
-            _HMC_THINNING[rounds],
+            _THINNING[rounds],
         )
 
 
@@ -96,13 +95,13 @@ class Nuts(_Hamiltonian):
         )
         parameters = nuts.NutsParameters._make([np.asarray(self.settings.nuts.acceptance)])
         return Population(
-            start.frame, nuts.NutsState._make(map(self._grouped, fields)), parameters, _NUTS_THINNING[0]
+            start.frame, nuts.NutsState._make(map(self._grouped, fields)), parameters, _THINNING[0]
         )
 
     def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
         frame, state = population.frame, population.state
         log_step = np.full_like(state.log_step, np.median(state.log_step))
-        if rounds == len(_NUTS_THINNING):
+        if rounds == len(_THINNING):
             return population._replace(
                 state=state._replace(log_step=log_step, gain=0 * state.gain), thin=1, warm=True
             )
@@ -116,4 +115,4 @@ class Nuts(_Hamiltonian):
             log_step=log_step,
             gain=np.ones_like(state.gain),
         )
-        return population._replace(frame=frame.then(inner), state=state, thin=_NUTS_THINNING[rounds])
+        return population._replace(frame=frame.then(inner), state=state, thin=_THINNING[rounds])
