@@ -4,9 +4,9 @@ effective sample size (Vats, Flegal and Jones, 2019).
 They run on the host, since a run's length changes at every check and each length would compile anew.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -15,7 +15,9 @@ from scipy import fft, special
 Draws = Float[np.ndarray, "chain draw parameter"]
 Series = Float[np.ndarray, "parameter chain draw"]
 PerParameter = Float[np.ndarray, " parameter"]
-_QUANTILES = np.array([0, 0.05, 0.5, 0.95, 1])
+_QUANTILES = np.array([0, 0.05, 0.95, 1])
+# Larger work arrays would miss the cache, and each would be fresh pages from the operating system.
+_CACHED_VALUES = 60_000
 
 
 class Diagnostics(NamedTuple):
@@ -27,12 +29,14 @@ class Diagnostics(NamedTuple):
 
 
 def diagnose(draws: Draws) -> Diagnostics:
-    halves = _split(draws)
+    return Diagnostics(*np.hstack([_diagnose(halves) for halves in _split(draws)]))
+
+
+def _diagnose(halves: Series) -> Diagnostics:
     flat = halves.reshape(len(halves), -1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        scores, (least, low, median, high, most) = _normal_scores(flat)
-        folded, _ = _normal_scores(np.abs(flat - median))
-        bulk = scores.reshape(halves.shape)
+        bulk, folded, (least, low, high, most) = _normal_scores(flat)
+        bulk = bulk.reshape(halves.shape)
         rhat = np.fmax(_rhat(bulk), _rhat(folded.reshape(halves.shape)))
         tails = [_ess(tail.reshape(halves.shape).astype(np.float32)) for tail in (flat <= low, flat >= high)]
         found = rhat, _ess(bulk), np.minimum(*tails)
@@ -45,11 +49,10 @@ def diagnose(draws: Draws) -> Diagnostics:
     )
 
 
-def quick_mixing(draws: Draws) -> tuple[PerParameter, PerParameter]:
-    """Split R-hat and effective sample size without ranks: good enough to steer a warm-up."""
-    halves = _split(draws)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.nan_to_num(_rhat(halves), nan=np.inf), np.nan_to_num(_ess(halves))
+def quick_ess(draws: Draws) -> PerParameter:
+    """The effective sample size without ranks: good enough to steer a warm-up."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(np.concatenate([_ess(halves) for halves in _split(draws)]))
 
 
 def multivariate_ess(blocks: Iterable[Draws]) -> float:
@@ -81,28 +84,41 @@ def minimum_multivariate_ess(parameters: int, alpha: float, tolerance: float) ->
     return round(np.exp(log_volume) * special.chdtri(parameters, alpha) / tolerance**2)
 
 
-def _split(draws: Draws) -> Series:
-    half = draws.shape[1] // 2
-    return np.ascontiguousarray(draws[:, : 2 * half].transpose(2, 0, 1)).reshape(draws.shape[2], -1, half)
+def _split(draws: Draws) -> Iterator[Series]:
+    """The halves of the chains, a few parameters at a time."""
+    chains, length, parameters = draws.shape
+    half, width = length // 2, max(_CACHED_VALUES // (chains * length), 1)
+    for start in range(0, parameters, width):
+        part = draws[:, : 2 * half, start : start + width].transpose(2, 0, 1)
+        yield np.ascontiguousarray(part).reshape(-1, 2 * chains, half)
 
 
-def _normal_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The normal quantile of each value's rank in its row, ties averaged; and the rows' `_QUANTILES`.
+def _normal_scores(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each row: the scores of its values, those of their distances from the median, and its `_QUANTILES`.
 
-    Sorting is several times faster than `argsort`, so a value carries its index in place of its last bits.
+    Sorting is faster than `argsort`, so a value carries its index in place of its last bits.
     """
-    count, table = values.shape[1], _scores_by_double_rank(values.shape[1])
+    count = values.shape[1]
     bits, indices = count.bit_length(), np.arange(count)
     marks = np.rint(_QUANTILES * (count - 1)).astype(int)
-    scores, quantiles = np.empty(values.shape, np.float32), np.empty((len(marks), len(values), 1))
-    for index, row in enumerate(values):
+    scores, quantiles = np.empty((2, *values.shape), np.float32), np.empty((len(marks), len(values), 1))
+
+    def rank(positive: np.ndarray, places: np.ndarray, out: np.ndarray, kind: Any) -> np.ndarray:
         # Positive floats are in the order of their bits.
-        packed = np.sort(np.abs(row - row.min(), dtype=float).view(np.int64) >> bits << bits | indices)
+        packed = np.sort(positive.view(np.int64) & -1 << bits | places, kind=kind)
         order, heights = packed & (1 << bits) - 1, packed >> bits
-        edges = np.flatnonzero(np.r_[True, heights[1:] != heights[:-1], True])
-        scores[index, order] = np.repeat(table[edges[:-1] + edges[1:] - 1], np.diff(edges))
-        quantiles[:, index, 0] = row[order[marks]]
-    return scores, quantiles
+        edges = np.flatnonzero(np.concatenate([[True], heights[1:] != heights[:-1], [True]]))
+        # Ties share the score of their mean rank.
+        out[order] = np.repeat(_scores_by_double_rank(count)[edges[:-1] + edges[1:] - 1], np.diff(edges))
+        return order
+
+    for index, row in enumerate(values.astype(float, copy=False)):
+        order = rank(np.abs(row - row.min()), indices, scores[0, index], None)
+        ordered = row[order]
+        quantiles[:, index, 0] = ordered[marks]
+        # The distances fall and then rise, and a stable sort only has to merge the two runs.
+        rank(np.abs(ordered - ordered[count // 2]), order, scores[1, index], "stable")
+    return scores[0], scores[1], quantiles
 
 
 @lru_cache(maxsize=1)
@@ -110,24 +126,40 @@ def _scores_by_double_rank(count: int) -> np.ndarray:
     return special.ndtri((np.arange(2 * count) / 2 + 5 / 8) / (count + 1 / 4)).astype(np.float32)
 
 
-def _variances(series: Series) -> tuple[PerParameter, PerParameter]:
-    length = series.shape[2]
-    within = series.var(axis=2, ddof=1).mean(axis=1)
-    return within, within * (length - 1) / length + series.mean(axis=2).var(axis=1, ddof=1)
+def _centred(series: Series) -> tuple[Series, PerParameter, PerParameter]:
+    """Each chain about its own mean; the variance within the chains; and the pooled variance."""
+    _, chains, length = series.shape
+    means = series @ np.full(length, 1 / length, series.dtype)
+    centred = series - means[..., None]
+    flat = centred.reshape(len(series), -1)
+    scatter = np.vecdot(flat, flat) / (chains * length)
+    return centred, scatter * length / (length - 1), scatter + means.var(axis=1, ddof=1)
 
 
 def _rhat(series: Series) -> PerParameter:
-    within, pooled = _variances(series)
+    _, within, pooled = _centred(series)
     return np.sqrt(pooled / within)
+
+
+def _autocovariance(centred: Series) -> Float[np.ndarray, "parameter lag"]:
+    parameters, chains, length = centred.shape
+    if length <= chains:
+        # For many short chains a matrix product beats the transforms. The reshape shifts row i by i places.
+        padded = np.zeros((parameters, length + 1, 2 * length), centred.dtype)
+        padded[:, :length, :length] = centred.mT @ centred
+        sheared = padded.reshape(parameters, -1)[:, : length * (2 * length + 1)].reshape(
+            parameters, length, -1
+        )
+        return sheared[..., :length].sum(axis=1) / (chains * length)
+    size = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(centred, size)
+    return fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), size)[:, :length] / length
 
 
 def _ess(series: Series) -> PerParameter:
     _, chains, length = series.shape
-    within, pooled = _variances(series)
-    size = fft.next_fast_len(2 * length, real=True)
-    spectrum = fft.rfft(series - series.mean(axis=2, keepdims=True), size)
-    covariance = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), size)[:, :length] / length
-    correlation = 1 - (within[:, None] - covariance) / pooled[:, None]
+    centred, within, pooled = _centred(series)
+    correlation = 1 - (within[:, None] - _autocovariance(centred)) / pooled[:, None]
     correlation[:, 0] = 1
     pairs = correlation[:, : length // 2 * 2].reshape(len(series), -1, 2).sum(axis=2)
     # Geyer's initial monotone sequence.

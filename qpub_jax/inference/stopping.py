@@ -8,8 +8,8 @@ from qpub_kernels.diagnostics import Diagnostics, diagnose, minimum_multivariate
 
 from qpub_jax.config.inference import StopSettings
 from qpub_jax.inference.draws import Draws
+from qpub_jax.threads import cores
 
-_SHARES = 4
 # Below this many values, threads would mostly wait for the interpreter's lock.
 _WORTH_THREADS = 400_000
 
@@ -54,8 +54,8 @@ def judge(draws: Draws, sampled: np.ndarray, stop: StopSettings, warm: bool) -> 
 def _diagnosed(block: np.ndarray) -> list[Diagnostics]:
     if block.size < _WORTH_THREADS:
         return [diagnose(block)]
-    with ThreadPoolExecutor(_SHARES) as threads:
-        return list(threads.map(diagnose, np.array_split(block, min(_SHARES, block.shape[2]), axis=2)))
+    with ThreadPoolExecutor(cores()) as threads:
+        return list(threads.map(diagnose, np.array_split(block, min(cores(), block.shape[2]), axis=2)))
 
 
 def next_check(kept: int, verdict: Verdict, costly: bool) -> int:

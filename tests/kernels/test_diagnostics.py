@@ -9,8 +9,9 @@ def autoregression(rng, correlation, shape):
     return lfilter([1], [1, -correlation], rng.standard_normal(shape), axis=1)
 
 
-def test_the_diagnostics_agree_with_arviz_on_skewed_draws_with_ties(rng):
-    draws = np.exp(autoregression(rng, 0.7, (4, 1000, 3))).round(1)
+@pytest.mark.parametrize("shape", [(4, 1000, 3), (100, 100, 8)], ids=["few long chains", "many short ones"])
+def test_the_diagnostics_agree_with_arviz_on_skewed_draws_with_ties(shape, rng):
+    draws = np.exp(autoregression(rng, 0.7, shape)).round(1)
     draws[0, :, 2] *= 1.5
     found, data = diagnose(draws), arviz.convert_to_dataset(draws)
     np.testing.assert_allclose(found.rhat, arviz.rhat(data).x, atol=1e-3)

@@ -6,7 +6,7 @@ import numpy as np
 from qpub_kernels import adaptive_metropolis as am
 from qpub_kernels import dream, dream_tuning, whitening
 from qpub_kernels.chunk import Trace
-from qpub_kernels.diagnostics import quick_mixing
+from qpub_kernels.diagnostics import quick_ess
 
 from qpub_jax.inference.mode import Start
 from qpub_jax.inference.plan import Plan
@@ -25,7 +25,7 @@ class _RandomWalk(Sampler):
 
     def _thinning(self, thin: int, trace: Trace, rounds: int) -> tuple[int, bool, float]:
         """The next thinning, whether the warm-up is over, and the trace's typical effective size."""
-        _, ess = quick_mixing(np.dstack([trace.position, np.nan_to_num(trace.logdensity, neginf=-1e300)]))
+        ess = quick_ess(np.dstack([trace.position, np.nan_to_num(trace.logdensity, neginf=-1e300)]))
         worth = ess.min() / trace.logdensity.size
         warm = (rounds >= _FEWEST_ROUNDS and worth > _WORTH / 2) or rounds >= _MOST_ROUNDS
         if thin == self.plan.largest_thin:
