@@ -2,9 +2,13 @@
 
 The archive and the probabilities of the moves are parameters. `dream_tuning` renews them during warm-up.
 While they are fixed, every chain is an ordinary Metropolis-Hastings chain, independent of the others.
+
+All chains take the moves and crossover rates in one fixed order, so a step computes a single kind of jump.
 """
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,17 +16,22 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from qpub_kernels import moves
-from qpub_kernels.base import LogDensity, finite_or_impossible
+from qpub_kernels.base import LogDensity, finite_or_impossible, over_chains, switch
 
 PARALLEL, UNIT, SNOOKER, INDEPENDENCE = range(4)
-_SCALARS = 8
+# A chain's random words: these, then one for each coordinate.
+_PICK, _DECIDE, _FIRST, _SECOND, _ANCHOR, _SNOOKER_RATE, _SCALARS = range(7)
 _MASK_BITS = 10
+# Turning by the golden ratio gives each choice its share within even a few steps.
+_TURN = (5**0.5 - 1) / 2
 
 
 class DreamState(NamedTuple):
     position: Float[Array, "chain dim"]
     logdensity: Float[Array, " chain"]
     """At minus infinity, a chain accepts the first possible proposal."""
+    turn: Float[Array, ""] | float = 0.0
+    """A point between 0 and 1 that chooses the next move and crossover rate."""
 
 
 class DreamParameters(NamedTuple):
@@ -46,13 +55,14 @@ class DreamInfo(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    position: Float[Array, " dim"]
-    logdensity: Float[Array, ""]
-    log_correction: Float[Array, ""]
+    position: Float[Array, "*chain dim"]
+    logdensity: Float[Array, "*chain"]
+    log_correction: Float[Array, "*chain"]
 
 
 def init(position: Float[Array, "chain dim"], logdensity_fn: LogDensity) -> DreamState:
-    return DreamState(position, finite_or_impossible(jax.vmap(logdensity_fn)(position)))
+    logdensity = finite_or_impossible(jax.vmap(logdensity_fn)(position))
+    return DreamState(position, logdensity, jnp.zeros((), position.dtype))
 
 
 def build_kernel(tries: int = 1) -> Callable[..., tuple[DreamState, DreamInfo]]:
@@ -61,79 +71,97 @@ def build_kernel(tries: int = 1) -> Callable[..., tuple[DreamState, DreamInfo]]:
     def step(
         key: PRNGKeyArray, state: DreamState, logdensity_fn: LogDensity, parameters: DreamParameters
     ) -> tuple[DreamState, DreamInfo]:
-        def one_chain(bits: Array, position: Array, logdensity: Array) -> tuple[DreamState, Array, Array]:
-            choose, pick, decide = _uniform(bits[0, :3], position.dtype)
-            choice = jnp.sum(choose > parameters.cumulative.ravel()[:-1])
-
-            def propose(bits: Array, start: Array) -> _Candidate:
-                jump = _jump(bits[3:], start, choice, parameters)
-                end = start + jump.step
-                return _Candidate(end, finite_or_impossible(logdensity_fn(end)), jump.log_correction)
-
-            if tries == 1:
-                candidate = propose(bits[0], position)
-                log_ratio = candidate.logdensity + candidate.log_correction - logdensity
-            else:
-                candidate, log_ratio = _best_of_several(propose, bits, position, logdensity, pick)
-            accepted = jnp.log(decide) < log_ratio
-            moved = DreamState(
-                jnp.where(accepted, candidate.position, position),
-                jnp.where(accepted, candidate.logdensity, logdensity),
-            )
-            return moved, choice, accepted
-
         chains, dim = state.position.shape
-        bits = jax.random.bits(key, (chains, 2 * tries - 1, _SCALARS + dim), jnp.uint32)
-        moved, choice, accepted = jax.vmap(one_chain)(bits, *state)
-        chosen = jax.nn.one_hot(choice, parameters.cumulative.size, dtype=state.position.dtype)
-        jump = jnp.sum((moved.position - state.position) ** 2, axis=1)
-        return moved, DreamInfo(*(jnp.stack([jnp.ones_like(jump), accepted, jump]) @ chosen))
+        bits = jax.random.bits(key, (2 * tries - 1, words(dim), chains), jnp.uint32)
+        return advance(bits.transpose(2, 0, 1), state, logdensity_fn, parameters)
 
     return step
 
 
-def _uniform(bits: UInt32[Array, " n"], dtype: jnp.dtype) -> Float[Array, " n"]:
+def words(dim: int) -> int:
+    """How many random words one proposal takes."""
+    return _SCALARS + dim
+
+
+def advance(
+    bits: UInt32[Array, "chain proposal word"],
+    state: DreamState,
+    logdensity_fn: LogDensity,
+    parameters: DreamParameters,
+) -> tuple[DreamState, DreamInfo]:
+    """One step from its random bits. With a single proposal it also runs in NumPy: see `eager`."""
+    xp, dtype = state.position.__array_namespace__(), state.position.dtype
+    choice = (state.turn >= parameters.cumulative.ravel()[:-1]).sum()
+
+    def propose(bits: Array, start: Array) -> _Candidate:
+        end, correction = _propose(bits, start, choice, parameters)
+        return _Candidate(end, finite_or_impossible(logdensity_fn(end)), correction)
+
+    def one_chain(bits: Array, position: Array, logdensity: Array) -> tuple[Array, ...]:
+        if bits.shape[-2] == 1:
+            candidate = propose(bits[..., 0, :], position)
+            log_ratio = candidate.logdensity + candidate.log_correction - logdensity
+        else:
+            pick = _uniform(bits[0, _PICK], dtype)
+            candidate, log_ratio = _best_of_several(propose, bits, position, logdensity, pick)
+        accepted = xp.log(_uniform(bits[..., 0, _DECIDE], dtype)) < log_ratio
+        moved = xp.where(accepted[..., None], candidate.position, position)
+        return moved, xp.where(accepted, candidate.logdensity, logdensity), accepted
+
+    position, logdensity, accepted = over_chains(one_chain, bits, state.position, state.logdensity)
+    chosen = (xp.arange(parameters.cumulative.size) == choice).astype(dtype)
+    jump = ((position - state.position) ** 2).sum()
+    info = DreamInfo(chosen * len(position), chosen * accepted.sum(dtype=dtype), chosen * jump)
+    turn = state.turn + _TURN
+    return DreamState(position, logdensity, turn - (turn >= 1)), info
+
+
+def _uniform(bits: UInt32[Array, "..."], dtype: jnp.dtype) -> Float[Array, "..."]:
     """Strictly inside (0, 1), from the bits that the crossover mask does not use."""
-    return ((bits >> _MASK_BITS).astype(dtype) + 0.5) / 2 ** (32 - _MASK_BITS)
+    return ((bits >> _MASK_BITS).astype(dtype) + 0.5) * 2.0 ** (_MASK_BITS - 32)
 
 
 def _below(count: int, bits: UInt32[Array, "..."]) -> Int[Array, "..."]:
     """Close to uniform, which is all that a reversible jump needs. A remainder would compile slowly."""
-    return jnp.minimum((bits.astype(jnp.float32) * (count / 2**32)).astype(jnp.int32), count - 1)
+    scaled = bits.astype("float32") * (count / 2**32)
+    return bits.__array_namespace__().minimum(scaled.astype("int32"), count - 1)
 
 
-def _jump(bits: Array, position: Array, choice: Array, parameters: DreamParameters) -> moves.Jump:
-    scalars, per_coordinate = jnp.split(bits, [_SCALARS - 3])
-    uniform = _uniform(per_coordinate, position.dtype)
-    crossovers, past = parameters.cumulative.shape[1], len(parameters.archive)
+def _propose(bits: Array, position: Array, choice: Array, parameters: DreamParameters) -> moves.Proposal:
+    xp, dtype = position.__array_namespace__(), position.dtype
+    crossovers = parameters.cumulative.shape[1]
     move = sum(choice >= later * crossovers for later in (UNIT, SNOOKER, INDEPENDENCE))
-    crossover = choice - move * crossovers
+    uniform = partial(_uniform, bits[..., _SCALARS:], dtype)
 
-    lottery = (per_coordinate & (2**_MASK_BITS - 1)).astype(jnp.int32)
-    moved = lottery * crossovers < (crossover + 1) * 2**_MASK_BITS
-    moved |= jnp.arange(position.size) == _below(position.size, scalars[3])
+    def crossed() -> Array:
+        highest = (choice - move * crossovers + 1) * math.ceil(2**_MASK_BITS / crossovers) - 1
+        tickets = bits[..., _SCALARS:] & (2**_MASK_BITS - 1)
+        # The coordinate with the lowest ticket always moves.
+        return tickets <= xp.maximum(highest.astype("uint32"), tickets.min(axis=-1))[..., None]
 
-    # The same state twice is a harmless jump of length 0.
-    picked = _below(past, scalars[:3])
-    first, second, anchor = parameters.archive.at[picked].get(mode="promise_in_bounds")
-    difference = first - second
-    optimal = parameters.rate * 2.38 / jnp.sqrt(2 * moved.sum(dtype=position.dtype))
-    noise = 2 * uniform - 1
-    parallel = moves.parallel_direction(
-        difference,
-        moved,
-        rate=jnp.where(move == UNIT, 1, optimal),
-        stretch=parameters.stretch * noise,
-        jitter=parameters.jitter * jnp.sign(picked[0] - picked[1]) * noise,
-    )
-    snooker = moves.snooker(position, anchor, difference, 1.2 + _uniform(scalars[4], position.dtype))
-    fresh = moves.independence(position, moved, parameters.centre, parameters.width, uniform)
-    return jax.tree.map(
-        lambda a, b, c: jnp.where(move == INDEPENDENCE, c, jnp.where(move == SNOOKER, b, a)),
-        parallel,
-        snooker,
-        fresh,
-    )
+    def from_archive(word: int) -> tuple[Array, Array]:
+        index = _below(len(parameters.archive), bits[..., word])
+        return index, xp.take(parameters.archive.T, index, axis=1, mode="clip").T
+
+    def parallel() -> moves.Proposal:
+        # The same state twice is a harmless jump of length 0.
+        (i, first), (j, second) = from_archive(_FIRST), from_archive(_SECOND)
+        moved, noise = crossed(), 2 * uniform() - 1
+        optimal = parameters.rate * 2.38 / xp.sqrt(2 * moved.sum(axis=-1, dtype=dtype))
+        jitter = (parameters.jitter * xp.sign(i - j))[..., None] * noise
+        rate = xp.where(move == UNIT, 1, optimal)
+        stretch = parameters.stretch * noise
+        return moves.parallel_direction(position, first - second, moved, rate, stretch, jitter)
+
+    def snooker() -> moves.Proposal:
+        first, second, anchor = (from_archive(word)[1] for word in (_FIRST, _SECOND, _ANCHOR))
+        rate = 1.2 + _uniform(bits[..., _SNOOKER_RATE], dtype)
+        return moves.snooker(position, anchor, first - second, rate)
+
+    def independence() -> moves.Proposal:
+        return moves.independence(position, crossed(), parameters.centre, parameters.width, uniform())
+
+    return switch(xp.maximum(move - UNIT, 0), [parallel, snooker, independence])
 
 
 def _best_of_several(

@@ -32,7 +32,9 @@ def retune(
 ) -> DreamParameters:
     """`info` is summed over the steps that were taken with `old`."""
     proposed, accepted, jump = (np.asarray(field, float).reshape(old.cumulative.shape) for field in info)
-    travel = jump / (proposed + 1) + 1e-12
+    # A rare choice may not have had a turn. It then counts as its move's average.
+    average = jump.sum(axis=1, keepdims=True) / (proposed.sum(axis=1, keepdims=True) + 1)
+    travel = (jump + average) / (proposed + 1) + 1e-12
     share = mixture.independence
     if share is None:
         fresh, local = travel[INDEPENDENCE].max(), travel[PARALLEL].max()

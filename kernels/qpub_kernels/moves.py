@@ -1,43 +1,51 @@
-"""The proposals of DREAM(ZS), for one chain. Each returns a jump and the log of q(back) / q(forth)."""
+"""The proposals of DREAM(ZS). Each returns a position and the log of q(back) / q(forth).
+
+They take one chain in JAX, or a leading axis of chains in NumPy.
+"""
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-Vector = Float[Array, " dim"]
-Scalar = Float[Array, ""]
+Vector = Float[Array, "*chain dim"]
+Scalar = Float[Array, "*chain"]
 
 
-class Jump(NamedTuple):
-    step: Vector
+class Proposal(NamedTuple):
+    position: Vector
     log_correction: Scalar
 
 
 def parallel_direction(
-    difference: Vector, moved: Bool[Array, " dim"], rate: Scalar, stretch: Vector, jitter: Vector
-) -> Jump:
+    position: Vector,
+    difference: Vector,
+    moved: Bool[Array, "*chain dim"],
+    rate: Scalar,
+    stretch: Vector,
+    jitter: Vector,
+) -> Proposal:
     """Along the difference of two archived states. Swapping them must negate `jitter` too."""
-    step = jnp.where(moved, rate * (1 + stretch) * difference + jitter, 0)
-    return Jump(step, jnp.zeros_like(rate))
+    return Proposal(position + moved * (rate[..., None] * (1 + stretch) * difference + jitter), 0 * rate)
 
 
-def snooker(position: Vector, anchor: Vector, difference: Vector, rate: Scalar) -> Jump:
+def snooker(position: Vector, anchor: Vector, difference: Vector, rate: Scalar) -> Proposal:
     """Along the line through `anchor`, by the difference's projection onto it.
 
     The correction holds only while the jump stays on that line, so it takes no noise and no crossover.
     """
-    line = position - anchor
-    length = jnp.sum(line**2)
-    fraction = rate * jnp.sum(difference * line) / jnp.where(length > 0, length, 1)
-    return Jump(fraction * line, (position.size - 1) * jnp.log(jnp.abs(1 + fraction)))
+    xp, line = position.__array_namespace__(), position - anchor
+    length = (line**2).sum(axis=-1)
+    fraction = rate * (difference * line).sum(axis=-1) / xp.where(length > 0, length, 1)
+    correction = (position.shape[-1] - 1) * xp.log(xp.abs(1 + fraction))
+    return Proposal(position + fraction[..., None] * line, correction)
 
 
 def independence(
-    position: Vector, moved: Bool[Array, " dim"], centre: Vector, width: Vector, uniform: Vector
-) -> Jump:
+    position: Vector, moved: Bool[Array, "*chain dim"], centre: Vector, width: Vector, uniform: Vector
+) -> Proposal:
     """Redraws the moved coordinates from logistic distributions, whose tails outlast a normal target's."""
-    proposal = centre + width * jnp.log(uniform / (1 - uniform))
-    tail = jnp.exp(-jnp.abs(position - centre) / width)
-    correction = jnp.log(tail / ((1 + tail) ** 2 * uniform * (1 - uniform)))
-    return Jump(jnp.where(moved, proposal - position, 0), jnp.sum(jnp.where(moved, correction, 0)))
+    xp, rest = position.__array_namespace__(), 1 - uniform
+    distance = xp.abs(position - centre) / width
+    correction = -distance - xp.log((1 + xp.exp(-distance)) ** 2 * uniform * rest)
+    fresh = centre + width * xp.log(uniform / rest)
+    return Proposal(position + moved * (fresh - position), (moved * correction).sum(axis=-1))

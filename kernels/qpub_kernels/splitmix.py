@@ -5,6 +5,8 @@ takes to sample. This one fuses into whatever uses its bits.
 """
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +16,11 @@ from jaxtyping import Array, UInt32, UInt64
 
 Key = UInt32[Array, " 2"]
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
+# Bits, split keys and folded keys come from three ranges of the counter that cannot meet.
+_SPLIT, _FOLDED = 2**61, 2**62
 
 
-def _mix(state: UInt64[Array, "..."]) -> UInt64[Array, "..."]:
+def _mix(state: Any) -> Any:
     state = (state ^ (state >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> 27)) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> 31)
@@ -38,13 +42,23 @@ def _random_bits(key: Key, width: int, shape: tuple[int, ...]) -> Array:
     return (_outputs(key, _counted(shape)) >> 64 - width).astype(f"uint{width}")
 
 
-# Bits, split keys and folded keys come from three ranges of the counter that cannot meet.
 SPLITMIX = define_prng_impl(
     key_shape=(2,),
     seed=lambda seed: _as_keys(seed.astype(jnp.uint64)),
     random_bits=_random_bits,
-    split=lambda key, shape: _as_keys(_outputs(key, _counted(shape) + 2**61)),
-    fold_in=lambda key, data: _as_keys(_outputs(key, jnp.asarray(data, jnp.uint64) + 2**62)),
+    split=lambda key, shape: _as_keys(_outputs(key, _counted(shape) + _SPLIT)),
+    fold_in=lambda key, data: _as_keys(_outputs(key, jnp.asarray(data, jnp.uint64) + _FOLDED)),
     name="splitmix64",
     tag="smx",
 )
+
+
+def folded_bits(keys: UInt32[np.ndarray, "key 2"], count: int, shape: tuple[int, int]) -> Iterator[Any]:
+    """In NumPy, `bits(fold_in(key, index), shape)` for each index below `count`, the keys' side by side."""
+    folded = _mix(
+        keys.view(np.uint64).T + (np.arange(count, dtype=np.uint64)[:, None] + _FOLDED + 1) * _GAMMA
+    )
+    counters = np.arange(1, math.prod(shape) + 1, dtype=np.uint64).reshape(shape) * _GAMMA
+    counters = np.tile(counters, len(keys))
+    for states in folded:
+        yield (_mix(counters + states.repeat(shape[1])) >> 32).astype(np.uint32)

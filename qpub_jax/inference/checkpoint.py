@@ -8,6 +8,7 @@ import re
 import time
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -132,7 +133,7 @@ class Checkpoint:
         truth = None if first["truth"] is None else pd.DataFrame(first["truth"])
         job = Job(config, first["digest"], first["notes"], first["earlier"], truth)
         progress = (first if intact == 1 else self._read(paths[intact - 1]))["progress"]
-        return Saved(job, first["target"], first["plan"], progress, draws, paths[intact:])
+        return Saved(job, first["target"], first["plan"], _completed(progress), draws, paths[intact:])
 
     def tidy(self, saved: Saved) -> None:
         """Sets unusable segments aside and removes what a killed writer left half-written."""
@@ -162,6 +163,14 @@ class Checkpoint:
         with h5py.File(path, "r", locking=False) as file:
             require_format(file, FORMAT, FORMAT_VERSION)
             return read_record(file, _TYPES)
+
+
+def _completed(progress: Progress) -> Progress:
+    """A stored `DreamState` need not have a `turn`, and each group needs its own copy of the default."""
+    if not isinstance(state := progress.population.state, DreamState):
+        return progress
+    turn: Any = np.full(len(state.position), state.turn)
+    return replace(progress, population=progress.population._replace(state=state._replace(turn=turn)))
 
 
 def _checksum(path: Path) -> str:

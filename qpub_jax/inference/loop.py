@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qpub_jax.inference.brief import advance_briefly, is_brief
 from qpub_jax.inference.devices import describe
 from qpub_jax.inference.executor import Executor, Outcome
 from qpub_jax.inference.sampling import Sampling
@@ -55,9 +56,14 @@ def sample(
                     return
                 started = time.monotonic()
                 executor = executor or Executor(active[0].plan, active[0].sampler, devices, width)
-                outcomes = executor.advance(
-                    [run.request() for run in active], lambda: interrupted() or all(map(overdue, deadlines))
-                )
+                outcomes: list[Outcome] | None
+                if width == 1 and is_brief(active[0], devices):
+                    outcomes = [advance_briefly(active[0])]
+                else:
+                    outcomes = executor.advance(
+                        [run.request() for run in active],
+                        lambda: interrupted() or all(map(overdue, deadlines)),
+                    )
                 results = list(each(_settle, active, outcomes or repeat(None)))
                 share = (time.monotonic() - started) / len(active)
                 for run, result in zip(active, results, strict=True):

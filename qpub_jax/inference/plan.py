@@ -18,6 +18,8 @@ _CHEAP_DIMENSIONS = 64
 _CPU_CHAINS = {"dream": 64, "am": 16, "nuts": 4, "hmc": 4}
 _GPU_CHAINS = {"dream": 1024, "am": 256, "nuts": 32, "hmc": 64}
 _COSTLY_CHAINS = 8
+# More chains share a step's fixed cost, as long as each is long enough for R-hat.
+_ESS_PER_CHAIN, _MOST_CPU_CHAINS = 64, 256
 _THINNING_BUDGET = 3e9
 # With more sites than this, the fragments' volume costs enough to be left out of most leapfrog steps.
 _MANY_SITES, _SUBSTEPS = 48, 3
@@ -44,7 +46,7 @@ class Plan:
         return self.groups * self.group_size
 
 
-def make_plan(target: Target, settings: SamplerSettings, devices: list[Any]) -> Plan:
+def make_plan(target: Target, settings: SamplerSettings, ess: float, devices: list[Any]) -> Plan:
     name = _best_sampler(target) if settings.name == "auto" else settings.name
     hamiltonian = name in ("nuts", "hmc")
     if name == "am" and target.dim > 1000:
@@ -53,7 +55,7 @@ def make_plan(target: Target, settings: SamplerSettings, devices: list[Any]) -> 
         )
     size = array_size(target)
     on_cpu = devices[0].platform == "cpu"
-    chains = settings.chains or len(devices) * _default_chains(name, target, size, devices[0])
+    chains = settings.chains or len(devices) * _default_chains(name, target, size, ess, devices[0])
     if len(devices) > 1:
         if chains % len(devices):
             raise InputError(f"sampler.chains ({chains}) must be a multiple of the {len(devices)} devices.")
@@ -95,12 +97,18 @@ def _has_costly_volume(target: Target) -> bool:
     return len(target.sites.sites) > _MANY_SITES
 
 
-def _default_chains(name: str, target: Target, size: int, device: Any) -> int:
+def _default_chains(name: str, target: Target, size: int, ess: float, device: Any) -> int:
     """R-hat needs a long run from every chain, so a CPU gets many chains only where a step is cheap."""
     if device.platform == "cpu":
         cheap = isinstance(target, LinearTarget) and target.dim <= _CHEAP_DIMENSIONS
+        if cheap and name == "dream":
+            return int(np.clip(_power_of_two(ess / _ESS_PER_CHAIN), _CPU_CHAINS[name], _MOST_CPU_CHAINS))
         return _CPU_CHAINS[name] if cheap else min(_CPU_CHAINS[name], _COSTLY_CHAINS)
     matrices = 0 if isinstance(target, LinearTarget) else len(target.variance) * len(target.sites.sites) ** 2
     bytes_per_chain = 8 * (4 * (size + matrices) + 256 * target.dim)
     affordable = max(memory_of(device) / 2 / bytes_per_chain, 4)
-    return min(_GPU_CHAINS[name], 2 ** int(np.log2(affordable)))
+    return min(_GPU_CHAINS[name], _power_of_two(affordable))
+
+
+def _power_of_two(most: float) -> int:
+    return 2 ** int(np.log2(max(most, 1)))

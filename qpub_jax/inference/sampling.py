@@ -67,7 +67,7 @@ class Sampling:
     ) -> "Sampling":
         with jax.default_device(devices[0]), blas_threads(1):
             target, rng = problem.target, np.random.default_rng([seed, _START])
-            plan = make_plan(target, settings, devices)
+            plan = make_plan(target, settings, stop.ess, devices)
             sampler = sampler_for(plan, settings)
             start = find_start(problem, plan.chains, rng)
             if plan.dtype == "float32":

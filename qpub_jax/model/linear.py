@@ -12,6 +12,9 @@ from qpub_jax.model.prior import PriorDensity
 from qpub_jax.model.steps import Steps
 from qpub_jax.model.walls import Walls
 
+# Work arrays of this size stay in the cache.
+_BLOCK_VALUES = 30_000
+
 
 class Reduced(NamedTuple):
     """The residuals, rotated and taken about the anchor, so that a posterior 1e-13 wide keeps its digits."""
@@ -49,35 +52,49 @@ class LinearTarget(NamedTuple):
     def nuisance(self) -> tuple[str, ...]:
         return ("sigma",) if self.normalised is None else ("sigma", "phi")
 
+    @property
+    def broadcasts(self) -> bool:
+        """Whether `logdensity` also takes a NumPy array with a leading axis of positions."""
+        return isinstance(self.misfit, Reduced) and not self._on_surface
+
+    @property
+    def _on_surface(self) -> bool:
+        return self.pinned is not None and self.prior.pooling is not None
+
     def logdensity(self, position: Float[Array, " dim"]) -> Float[Array, ""]:
-        count = len(self.free)
+        xp, count = position.__array_namespace__(), len(self.free)
         offset = self._offset(position)
         correction, total = self.walls.confine(self.anchor + offset)
         offset += correction
-        values = jnp.maximum(self.anchor + offset, self.walls.lower)
-        factors, log_sigma = values[:count], values[count]
+        values = xp.maximum(self.anchor + offset, self.walls.lower)
+        factors, log_sigma = values[..., :count], values[..., count]
 
         if isinstance(self.misfit, Reduced):
-            residuals, rss = self.misfit.matrix @ offset[:count] + self.misfit.at_anchor, self.misfit.rss
+            residuals = (self.misfit.matrix @ offset[..., :count].T).T + self.misfit.at_anchor
+            rss = self.misfit.rss
         else:
             residuals, rss = self.misfit.residuals(self.fixed.at[self.free].set(factors)), 0
         if self.normalised is not None:
             phi = values[count + 1]
             residuals = jnp.where(residuals > 0, residuals / phi, residuals)
             total -= self.normalised * self.observations * jnp.log1p(phi)
+        squares = (residuals**2).sum(axis=-1) + rss
         # Sigma is uniform, so its logarithm gains one power of it.
-        total += (1 - self.observations) * log_sigma - (jnp.sum(residuals**2) + rss) * jnp.exp(
-            -2 * log_sigma
-        ) / 2
-        if self.pinned is not None and self.prior.pooling is not None:
+        total += (1 - self.observations) * log_sigma - squares * xp.exp(-2 * log_sigma) / 2
+        if self._on_surface:
             total += self.prior.logdensity(jnp.log(factors))
             total += _log_surface(self.basis[:count, :-1] / factors[:, None])
         elif self.prior.uniform is not None:
-            total += self.prior.logdensity(jnp.log(factors)) - jnp.log(factors).sum()
+            logs = xp.log(factors)
+            total += self.prior.logdensity(logs) - logs.sum(axis=-1)
         return total
 
     def values(self, positions: Float[np.ndarray, "draw dim"], rng: np.random.Generator) -> np.ndarray:
         """Every product's factor, then the `nuisance` parameters."""
+        blocks = np.array_split(positions, 1 + len(positions) * len(self.anchor) // _BLOCK_VALUES)
+        return np.concatenate([self._values(block, rng) for block in blocks if len(block)])
+
+    def _values(self, positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         count, offsets = len(self.free), self._offset(positions)
         if self.pinned is not None:
             offsets += rng.standard_normal((len(positions), self.pinned.shape[1])) @ self.pinned.T
@@ -98,7 +115,7 @@ class LinearTarget(NamedTuple):
         return positions
 
     def _offset(self, position: Any) -> Any:
-        return position @ self.basis.T if self.basis.ndim == 2 else position * self.basis
+        return (self.basis @ position.T).T if self.basis.ndim == 2 else position * self.basis
 
 
 @jax.custom_jvp

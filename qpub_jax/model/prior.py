@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -37,25 +36,29 @@ class Pooling(NamedTuple):
     centre: Any
     log_signal: Any
 
-    def logdensity(self, log_factors: Float[Array, " product"]) -> Float[Array, ""]:
-        count = self.member.sum()
+    def logdensity(self, log_factors: Float[Array, "*batch product"]) -> Float[Array, "*batch"]:
+        xp, count = log_factors.__array_namespace__(), self.member.sum()
+        divisor = xp.maximum(count, 1)
         offset = self.member * (log_factors - self.centre)
-        scatter = jnp.sum(offset**2) - offset.sum() ** 2 / (count + (TYPICAL_SPREAD / _CENTRE_SPREAD) ** 2)
+        scatter = _scatter(offset, count + (TYPICAL_SPREAD / _CENTRE_SPREAD) ** 2)
         amounts = self.member * (log_factors + self.log_signal)
-        amount_scatter = jnp.sum(amounts**2) - amounts.sum() ** 2 / jnp.maximum(count, 1)
-        relative = self.member * jnp.exp(amounts - amounts.sum() / jnp.maximum(count, 1))
+        relative = self.member * xp.exp(amounts - amounts.sum(axis=-1, keepdims=True) / divisor)
         # The log of the arithmetic mean over the geometric mean.
-        unevenness = jnp.log((relative.sum() + (count == 0)) / jnp.maximum(count, 1))
-        share = jnp.clip(1 - _TIED_PRODUCTS / jnp.maximum(count, 1), *_AMOUNT_SHARES)
+        unevenness = xp.log((relative.sum(axis=-1) + (count == 0)) / divisor)
+        share = xp.clip(1 - _TIED_PRODUCTS / divisor, *_AMOUNT_SHARES)
         return (
             _student(scatter, count, TYPICAL_SPREAD, _SPREAD_WEIGHT)
-            + _student(share * amount_scatter, share * count, _AMOUNT_SPREAD, _AMOUNT_WEIGHT)
+            + _student(share * _scatter(amounts, divisor), share * count, _AMOUNT_SPREAD, _AMOUNT_WEIGHT)
             - (_EVENNESS + _EVENNESS_PER_PRODUCT * count) * unevenness
         )
 
 
+def _scatter(values: Array, count: Array) -> Array:
+    return (values**2).sum(axis=-1) - values.sum(axis=-1) ** 2 / count
+
+
 def _student(scatter: Array, count: Array, spread: float, weight: float) -> Array:
-    return -(weight + count) / 2 * jnp.log1p(scatter / (weight * spread**2))
+    return -(weight + count) / 2 * scatter.__array_namespace__().log1p(scatter / (weight * spread**2))
 
 
 class Measured(NamedTuple):
@@ -65,9 +68,9 @@ class Measured(NamedTuple):
     inverse_sd: Any
     shared: Any
 
-    def logdensity(self, log_factors: Float[Array, " product"]) -> Float[Array, ""]:
+    def logdensity(self, log_factors: Float[Array, "*batch product"]) -> Float[Array, "*batch"]:
         standard = (log_factors - self.centre) * self.inverse_sd
-        return (jnp.sum((self.shared @ standard) ** 2) - jnp.sum(standard**2)) / 2
+        return (((standard @ self.shared.T) ** 2).sum(axis=-1) - (standard**2).sum(axis=-1)) / 2
 
 
 class PriorDensity(NamedTuple):
@@ -78,9 +81,9 @@ class PriorDensity(NamedTuple):
     pooling: Pooling | None
     measured: Measured | None
 
-    def logdensity(self, log_factors: Float[Array, " product"]) -> Float[Array, ""]:
+    def logdensity(self, log_factors: Float[Array, "*batch product"]) -> Float[Array, "*batch"]:
         """A density of the log factors, up to a constant."""
-        total = jnp.sum(log_factors if self.uniform is None else self.uniform * log_factors)
+        total = (log_factors if self.uniform is None else self.uniform * log_factors).sum(axis=-1)
         for part in (self.pooling, self.measured):
             if part is not None:
                 total += part.logdensity(log_factors)

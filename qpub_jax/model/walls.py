@@ -4,6 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+# In softnesses. Further from a bound, float64 cannot tell the map from a straight line.
+_REACH = 40.0
+
 
 class Walls(NamedTuple):
     """The balance is linear in the factors, so a logarithm would bend it into a thin curved sheet.
@@ -21,9 +24,9 @@ class Walls(NamedTuple):
 
         Far from a bound the addition is exactly 0, so offsets of 1e-13 keep all their digits.
         """
-        # Stacked, because every exponential in a program takes a tenth of a second to compile.
-        beyond = free.__array_namespace__().stack([self.lower - free, free - self.upper])
-        below, above = _softplus(beyond / self.softness)
+        below, above = (
+            _softplus(beyond / self.softness) for beyond in (self.lower - free, free - self.upper)
+        )
         return self.softness * (below - above), -(below + above).sum(axis=-1)
 
     def inside(self, free: Any) -> Any:
@@ -39,6 +42,7 @@ class Walls(NamedTuple):
 
 
 def _softplus(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.max() < -_REACH:
+        return np.zeros_like(value)
     xp = value.__array_namespace__()
-    size = xp.abs(value)
-    return (value + size) / 2 + xp.log(1 + xp.exp(-size))
+    return xp.maximum(xp.log(1 + xp.exp(value.clip(-_REACH, _REACH))), value)

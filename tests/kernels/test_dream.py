@@ -98,3 +98,19 @@ def test_a_new_thinning_does_not_compile_again(rng):
 
     assert [float(chunk(parameters, thin)[1].proposed.sum()) for thin in (1, 7)] == [20, 140]
     assert len(traced) == 1
+
+
+def test_every_choice_gets_its_share_of_a_short_chunk(rng):
+    mixture = Mixture(snooker=0.2, unit_jump=0.3, independence=0.4)
+    *_, info = run(TARGETS["correlated"], mixture, rng, steps=100)
+    shares = np.diff(dream_tuning.initial(np.eye(DIM), mixture).cumulative.ravel(), prepend=0)
+    assert np.abs(info.proposed / CHAINS - 100 * shares).max() < 2
+
+
+def test_a_choice_that_had_no_turn_is_not_written_off(rng):
+    archive, mixture = rng.standard_normal((100, DIM)), Mixture(independence=0, snooker=0, unit_jump=0)
+    proposed = np.tile([0.0, 100.0, 100.0], 4)
+    info = dream.DreamInfo(proposed, proposed / 4, np.tile([0.0, 100.0, 0.0], 4))
+    tuned = dream_tuning.retune(dream_tuning.initial(archive, mixture), info, archive, mixture)
+    untried, best, useless = np.diff(tuned.cumulative[dream.PARALLEL], prepend=0)
+    assert best > untried > 3 * useless

@@ -15,6 +15,8 @@ from qpub_jax.model.problem import Target
 
 # Random walks are thinned until a saved draw is worth this much of an independent one.
 _WORTH = 0.3
+# Saving and diagnosing a draw costs as much as a few cheap steps.
+_LEAST_THIN = 4
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 24
 
 
@@ -31,12 +33,9 @@ class _RandomWalk(Sampler):
         if thin == self.plan.largest_thin:
             warm |= rounds >= _MOST_ROUNDS / 2
         # The first round mixes poorly whatever the thinning, since nothing is tuned yet.
-        growth = np.clip(_WORTH / max(worth, 1e-3), 0.5, 2.5 if rounds > 1 else 1.2)
-        return (
-            int(np.clip(np.ceil(thin * growth), 1, self.plan.largest_thin)),
-            bool(warm),
-            float(np.median(ess)),
-        )
+        growth = np.clip(_WORTH / max(worth, 1e-3), 0.5, 2.5 if rounds > 1 else 1)
+        thin = int(np.clip(np.ceil(thin * growth), _LEAST_THIN if warm else 1, self.plan.largest_thin))
+        return thin, bool(warm), float(np.median(ess))
 
 
 class Dream(_RandomWalk):
@@ -53,8 +52,9 @@ class Dream(_RandomWalk):
 
     def begin(self, target: Target, start: Start, rng: np.random.Generator) -> Population:
         archive = rng.standard_normal((self.plan.chains * self.plan.draws, target.dim))
-        state = dream.DreamState(self._grouped(start.positions), self._unevaluated())
-        thin = min(max(target.dim // 4, 2), self.plan.largest_thin)
+        turn: Any = np.zeros(self.plan.groups)
+        state = dream.DreamState(self._grouped(start.positions), self._unevaluated(), turn)
+        thin = min(max(target.dim // 8, 2), self.plan.largest_thin)
         return Population(start.frame, state, dream_tuning.initial(archive, self._mixture), thin)
 
     def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
