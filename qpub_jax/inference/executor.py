@@ -1,7 +1,7 @@
 """Runs chunks of steps on the devices: a program for each shape, a thread or device for each group."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -59,12 +59,24 @@ class Executor:
         self.program = _program(plan, self._devices, width > 1)
         self._compiled: Callable[..., Any] | None = None
         self._threads = ThreadPoolExecutor(min(plan.groups, cores()))
+        self._started: list[Any] = []
+        self._futures: list[Future[Any]] = []
+
+    def start(self, requests: Sequence[Request]) -> None:
+        """Begins a chunk without waiting for it. `advance` collects it, if it is given the same states."""
+        states = [request.population.state for request in requests]
+        if list(map(id, states)) != list(map(id, self._started)):
+            for future in self._futures:
+                future.cancel()
+            calls = self.arguments(requests)
+            compiling = self._threads.submit(self._compile, calls[0])
+            self._futures = [self._threads.submit(self._call, compiling, arguments) for arguments in calls]
+            self._started = states
 
     def advance(self, requests: Sequence[Request], abandon: Callable[[], bool]) -> list[Outcome] | None:
         """`None` if `abandon` came true first. A chunk depends only on its request, so nothing is lost."""
-        calls = self.arguments(requests)
-        compiling = self._threads.submit(self._compile, calls[0])
-        futures = [self._threads.submit(self._call, compiling, arguments) for arguments in calls]
+        self.start(requests)
+        futures, self._started = self._futures, []
         while wait(futures, _POLL_SECONDS).not_done:
             if abandon():
                 return None

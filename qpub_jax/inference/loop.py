@@ -60,9 +60,8 @@ def sample(
                 if width == 1 and is_brief(active[0], devices):
                     outcomes = [advance_briefly(active[0])]
                 else:
-                    outcomes = executor.advance(
-                        [run.request() for run in active],
-                        lambda: interrupted() or all(map(overdue, deadlines)),
+                    outcomes = _advance(
+                        executor, active, lambda: interrupted() or all(map(overdue, deadlines))
                     )
                 results = list(each(_settle, active, outcomes or repeat(None)))
                 share = (time.monotonic() - started) / len(active)
@@ -79,6 +78,16 @@ def sample(
         finally:
             if executor:
                 executor.close()
+
+
+def _advance(executor: Executor, runs: list[Sampling], abandon: Callable[[], bool]) -> list[Outcome] | None:
+    """One chunk. Where it can, the next is under way while the host diagnoses and writes this one."""
+    outcomes = executor.advance([run.request() for run in runs], abandon)
+    if outcomes is not None:
+        following = [request for request in map(Sampling.request_after, runs, outcomes) if request]
+        if len(following) == len(runs):
+            executor.start(following)
+    return outcomes
 
 
 def _settle(run: Sampling, outcome: Outcome | None) -> bool | Exception:

@@ -23,6 +23,8 @@ from qpub_jax.threads import blas_threads
 
 _START, _KEYS, _VALUES = range(3)
 _FLOAT32_TOLERANCE = 0.02
+# Below this share of the length that its last check foretold, a run is very unlikely to converge.
+_SURELY_SHORT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +83,22 @@ class Sampling:
         return self.progress.chunks - self.progress.warm_up_chunks
 
     def request(self) -> Request:
-        entropy = np.random.SeedSequence([self.seed, _KEYS, self.progress.chunks])
-        keys = entropy.generate_state(2 * self.plan.groups).reshape(-1, 2)
-        return Request(self.target, self.progress.population, keys)
+        return Request(self.target, self.progress.population, self._keys(self.progress.chunks))
+
+    def request_after(self, outcome: Outcome) -> Request | None:
+        """What `request` will give once `outcome` is absorbed.
+
+        `None` during the warm-up, which needs the host's answer, and where the run may well end instead.
+        """
+        progress, kept = self.progress, self.kept + 1
+        judged = self._judged - progress.warm_up_chunks
+        far_from_done = self.latest is not None and kept < _SURELY_SHORT * self.latest.shortfall * judged
+        if not progress.population.warm or self._has_enough(kept):
+            return None
+        if kept >= progress.next_check and not far_from_done:
+            return None
+        population = progress.population._replace(state=outcome.state)
+        return Request(self.target, population, self._keys(progress.chunks + 1))
 
     def absorb(self, outcome: Outcome) -> None:
         old = self.progress
@@ -106,7 +121,7 @@ class Sampling:
 
     def finished(self) -> bool:
         """Applies the stopping rule, if a check is due."""
-        if self.stop.max_draws and self.kept * self.plan.draws >= self.stop.max_draws:
+        if self._has_enough(self.kept):
             return True
         if self.kept < self.progress.next_check:
             return False
@@ -121,6 +136,13 @@ class Sampling:
             self.latest = judge(self.draws, self.sampled, self.stop, warm=self.kept > 0)
             self._judged = self.progress.chunks
         return self.latest
+
+    def _has_enough(self, kept: int) -> bool:
+        return self.stop.max_draws is not None and kept * self.plan.draws >= self.stop.max_draws
+
+    def _keys(self, chunk: int) -> np.ndarray:
+        entropy = np.random.SeedSequence([self.seed, _KEYS, chunk])
+        return entropy.generate_state(2 * self.plan.groups).reshape(-1, 2)
 
 
 def _require_float32_accuracy(problem: Problem, start: Start) -> None:

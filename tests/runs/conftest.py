@@ -24,7 +24,8 @@ def finished(digest, tmp_path_factory):
 
     def of(sampler):
         if sampler not in runs:
-            settings = SETTINGS | {"sampler.name": sampler, "stop.max_draws": 384, "stop.ess": 1500}
+            ess = 8000 if sampler == "dream" else 1500
+            settings = SETTINGS | {"sampler.name": sampler, "stop.max_draws": 384, "stop.ess": ess}
             folder = tmp_path_factory.mktemp(sampler)
             with pytest.MonkeyPatch.context() as patch:
                 patch.setattr(checkpoint, "_PENDING_BYTES", 0)
