@@ -14,7 +14,7 @@ from qpub_jax.signals import catching_signals
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new or empty folder for the results.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")]
-_ROWS_SHOWN = 30
+_ROWS_SHOWN, _WIDEST_SEQUENCE = 30, 40
 
 
 def run(source: Input, out: Out = None, seed: Seed = None, assignments: Assignments = None) -> None:
@@ -51,11 +51,19 @@ def _default_folder(source: Path) -> Path:
     return common.numbered(Path("qpub-out") / ((path.parent if path.name == "data" else path).stem or "run"))
 
 
+def _shortened(sequence: str) -> str:
+    """One long product must not push every row's numbers off the screen."""
+    if len(sequence) <= _WIDEST_SEQUENCE:
+        return sequence
+    return f"{sequence[:15]}..({len(sequence) - 30})..{sequence[-15:]}"
+
+
 def _present(result: Result) -> None:
     summary, factors = result.summary, result.factors
     common.say_notes(summary["notes"])
     largest = result.amounts.groupby("sequence")["median"].mean().nlargest(_ROWS_SHOWN).index
     shown = factors.loc[factors["sequence"].isin(largest), ["sequence", "median", "q05", "q95", "status"]]
+    shown = shown.assign(sequence=shown["sequence"].map(_shortened))
     lines = [shown.to_string(index=False, float_format="{:.4g}".format)]
     if len(shown) < len(factors):
         lines.append(f"These are the {len(shown)} most abundant of {len(factors)} products.")

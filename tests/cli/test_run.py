@@ -96,3 +96,14 @@ def test_a_simulated_digest_can_be_run_and_scored(capsys):
     assert invoke(["score", "made", "fit"]) == 0
     header, row = capsys.readouterr().out.splitlines()
     assert float(row.split()[1 + header.split().index("percent_error")]) < 1e-8
+
+
+def test_long_products_are_shortened_on_the_screen_only(capsys):
+    table = two_cuts(0.05)
+    table["sequence"] = table["sequence"].str.replace("H", "W" * 100)
+    table.to_csv("long.csv", index=False)
+    assert invoke(["run", "long.csv", "--out", "out", *QUICK]) == 0
+    rows = capsys.readouterr().out.split("\n\n")[0].splitlines()
+    assert max(map(len, rows)) <= 80
+    assert f"G{'W' * 14}..(73)..{'W' * 13}KL" in rows[3]
+    assert list(pd.read_csv("out/factors.csv")["sequence"]) == list(table["sequence"][1:])
