@@ -56,6 +56,7 @@ CASES = {
     "350": Case(60, 350, "gaussian", 400, 1.01, ("nuts", *_PEERS)),
     "2000": Case(140, 2000, "propagated", 100, 1.05, ("auto", "numpyro")),
     "5000": Case(220, 5000, "propagated", 100, 1.05, ("auto", "numpyro")),
+    "10000": Case(300, 10_000, "propagated", 100, 1.05, ("auto",)),
 }
 
 

@@ -4,7 +4,7 @@
     python bench/sweeps.py memory [--digests 1000] [--likelihood gaussian]
 
 Everything goes through the command line. `speed` fills JAX's cache of compiled programs for both sides before
-it times either. The separate commands get another seed, so that they differ by Monte Carlo error.
+it times either. The separate commands each get another seed, so that they differ by Monte Carlo error.
 """
 
 import argparse
@@ -56,7 +56,9 @@ def speed(options: argparse.Namespace, scratch: Path) -> None:
     apart, errors = 0.0, []
     for index in chosen:
         out = scratch / f"run-{index}"
-        apart += timed("run", single, "--out", out, "--set", f"model.upper={uppers[index]!r}")
+        apart += timed(
+            "run", single, "--out", out, "--seed", index + 1, "--set", f"model.upper={uppers[index]!r}"
+        )
         pair = [pd.read_csv(out / "factors.csv"), swept[swept["run"] == index + 1].reset_index()]
         variance = sum(table["sd"] ** 2 / table["ess_bulk"] for table in pair)
         errors += list((pair[0]["mean"] - pair[1]["mean"]) / np.sqrt(variance))
