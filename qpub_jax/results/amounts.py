@@ -13,6 +13,7 @@ from qpub_jax.results.calibration import calibration
 from qpub_jax.results.posterior import QUANTILES, Posterior
 
 _VALUES_DRAWN = 2e7
+_TITRATION_STREAM = 7
 
 
 class Course(NamedTuple):
@@ -23,7 +24,7 @@ class Course(NamedTuple):
     noise: Float[np.ndarray, "product time"]
     """The sd of `gained`; 0 under the models that take signals as exact."""
     scale_error: float
-    """The relative sd that all products share: the starting signal's and the titration's."""
+    """The relative sd that all products share: the starting signal's and the injection's."""
 
 
 def courses(posterior: Posterior) -> list[Course]:
@@ -31,6 +32,15 @@ def courses(posterior: Posterior) -> list[Course]:
     found = _exact_courses(posterior) if posterior.problem.linear else _noisy_courses(posterior)
     order = {kinetic: index for index, kinetic in enumerate(posterior.digest.kinetics)}
     return sorted(found, key=lambda course: order[course.kinetic])
+
+
+def calibrated_factors(posterior: Posterior, count: int) -> Float[np.ndarray, "draw product"]:
+    """Draws that carry the titration's error, since every kinetic shares it as it shares the factors."""
+    factors = posterior.some_factors(count)
+    if posterior.problem.linear or not posterior.problem.trajectories.measured.any():
+        return factors
+    rng = np.random.default_rng([posterior.job.config.seed, _TITRATION_STREAM])
+    return factors * rng.lognormal(0, calibration(posterior.job).error, (len(factors), 1))
 
 
 def amounts_table(posterior: Posterior) -> pd.DataFrame:
@@ -42,7 +52,7 @@ def amounts_table(posterior: Posterior) -> pd.DataFrame:
     for kinetic, gained, noise, scale_error in courses(posterior):
         median, *ends = factors[:, :, None] * gained
         if scale_error or noise.any():
-            draws = posterior.some_factors(int(np.clip(_VALUES_DRAWN / cells, 200, 2000))).T[:, None]
+            draws = calibrated_factors(posterior, int(np.clip(_VALUES_DRAWN / cells, 200, 2000))).T[:, None]
             own, shared = rng.standard_normal((2, draws.shape[2]))
             amounts = draws * (gained[..., None] + noise[..., None] * own) * np.exp(scale_error * shared)
             ends = list(np.quantile(amounts, QUANTILES[1:], axis=2))
@@ -81,8 +91,6 @@ def _noisy_courses(posterior: Posterior) -> Iterator[Course]:
             variance = data.noise.variance(signals)[1:]
             noise = np.sqrt(variance + np.nan_to_num(variance[:, :1]))
             noise[:, 0] = 0
-            shared = (
-                np.linalg.norm([start_error, injection, scale.error]) if data.measured.any() else injection
-            )
+            shared = np.hypot(start_error, injection) if data.measured.any() else injection
             gained = signals[1:] - np.nan_to_num(signals[1:, :1])
             yield Course(kinetic, gained / slope, noise / slope, float(shared))

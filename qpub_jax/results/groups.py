@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from qpub_jax.results.amounts import courses
+from qpub_jax.results.amounts import calibrated_factors, courses
 from qpub_jax.results.calibration import calibration
 from qpub_jax.results.posterior import QUANTILES, Posterior
 
@@ -16,7 +16,8 @@ def groups_table(posterior: Posterior) -> pd.DataFrame:
     if not (groups := posterior.identifiability.groups):
         return pd.DataFrame(columns=COLUMNS)
     column = {sequence: index for index, sequence in enumerate(posterior.digest.sequences)}
-    factors, unit, found = posterior.some_factors(_DRAWS), calibration(posterior.job).unit, courses(posterior)
+    factors, found = calibrated_factors(posterior, _DRAWS), courses(posterior)
+    unit = calibration(posterior.job).unit
     own, shared = np.random.default_rng(posterior.job.config.seed).standard_normal((2, len(factors), 1))
     rows = []
     for group in groups:
