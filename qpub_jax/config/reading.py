@@ -22,7 +22,7 @@ class SubstrateSettings(Section):
     loaded: PositiveFloat | None = None
     """The amount of substrate at the start of each kinetic. It makes amounts absolute."""
     unit: str | None = None
-    """The unit of `loaded`. By default the titration's first column header."""
+    """The unit of `loaded` and of the amounts. By default the titration's. Titrations are converted to it."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from qpub_jax.model.replicates import Sample, injection_variance
+from qpub_jax.model.replicates import Sample, injection_variance, without_copies
 
 _ASSUMED_CV = 0.2
 _ASSUMED_INJECTION = 0.05
@@ -55,7 +55,7 @@ def estimate_noise(found: list[Sample]) -> Noise:
     injection = injection_variance(found)
     injection_sd = _ASSUMED_INJECTION if injection is None else injection**0.5
     sources: dict[Source, list[_Scatter]] = {
-        "technical replicates": [_between(sample.signals[..., 1:]) for sample in found],
+        "technical replicates": [_between(sample.distinct[..., 1:]) for sample in found],
         "biological replicates": [_between(stack) for stack in _matched_samples(found)],
         "smoothness in time": [_about_curve(sample) for sample in found],
     }
@@ -89,7 +89,7 @@ def _matched_samples(found: list[Sample]) -> list[np.ndarray]:
     for condition in dict.fromkeys(sample.condition for sample in found):
         own = [sample for sample in found if sample.condition == condition]
         times = [time for time in own[0].times[1:] if all(time in sample.times for sample in own)]
-        stack = np.array([sample.mean()[:, np.isin(sample.times, times)] for sample in own])
+        stack = without_copies(np.array([sample.mean()[:, np.isin(sample.times, times)] for sample in own]))
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             logs = np.log(np.where(stack > 0, stack, np.nan))[:, 1:]
             offsets = np.nanmedian(logs - logs.mean(axis=0), axis=1, keepdims=True)

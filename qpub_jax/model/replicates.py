@@ -26,9 +26,19 @@ class Sample:
     scale_variance: float
     """The variance of a log scale that the signals' own noise would cause."""
 
+    @property
+    def distinct(self) -> Float[np.ndarray, "measurement species time"]:
+        """A table that was given twice is one measurement."""
+        return without_copies(self.signals)
+
     def mean(self) -> Float[np.ndarray, "species time"]:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            return np.nanmean(self.signals, axis=0)
+            return np.nanmean(self.distinct, axis=0)
+
+
+def without_copies(tables: Float[np.ndarray, "table species time"]) -> np.ndarray:
+    """Only the products are compared."""
+    return np.array(list({table[1:].tobytes(): table for table in tables}.values()))
 
 
 def samples(digest: Digest) -> list[Sample]:

@@ -78,7 +78,7 @@ def trajectories(digest: Digest) -> Trajectories:
         :, index
     ]
 
-    count = np.array([len(sample.kinetics) for sample in found])
+    count = np.array([len(sample.distinct) for sample in found])
     lost, lost_variance = 1 - signal[0], variance[0] + noise.injection**2 / count[index]
     start_error = np.hypot(start_error, noise.injection / np.sqrt(count))
     if digest.substrate_source != "signal":
@@ -94,10 +94,10 @@ def trajectories(digest: Digest) -> Trajectories:
 
 def _replicate_mean(sample: Sample, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
     """The mean and its variance, which grows where the replicates disagree far beyond the noise."""
-    mean, count = sample.mean(), np.isfinite(sample.signals).sum(axis=0)
+    mean, count = sample.mean(), np.isfinite(sample.distinct).sum(axis=0)
     variance = noise.variance(mean)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        scatter = np.nanvar(sample.signals, axis=0, ddof=1)
+        scatter = np.nanvar(sample.distinct, axis=0, ddof=1)
         return mean, np.where(scatter > _DISAGREEMENT * variance, scatter, variance) / count
 
 

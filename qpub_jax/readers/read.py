@@ -9,7 +9,7 @@ import numpy as np
 
 from qpub_jax.config.r_folder import find_file
 from qpub_jax.config.schema import Config
-from qpub_jax.digest.data import Digest, Kinetic, Titration
+from qpub_jax.digest.data import Digest, Kinetic
 from qpub_jax.errors import InputError
 from qpub_jax.notes import Note
 from qpub_jax.readers.files import Files
@@ -24,9 +24,10 @@ from qpub_jax.readers.products import product_settings, with_origin_weights
 from qpub_jax.readers.remaining import remaining_fractions
 from qpub_jax.readers.series import Course
 from qpub_jax.readers.skyline import Samples, read_sample_list, read_skyline
+from qpub_jax.readers.slips import without_slips
+from qpub_jax.readers.standards import with_titrations
 from qpub_jax.readers.substrate import select_substrate, substrate_sequence
 from qpub_jax.readers.table import Table
-from qpub_jax.readers.titration import read_titration
 from qpub_jax.readers.wide import read_transposed, read_wide
 from qpub_jax.text import quoted
 
@@ -52,10 +53,9 @@ def read_digest(config: Config, frames: Mapping[str, "DataFrame"] | None = None)
     courses = usable_courses(courses, files.notes)
     name, substrate = substrate_sequence(name, courses, inventory)
     digest = replace(
-        _assemble(substrate, courses, config, files.notes),
+        without_slips(_assemble(substrate, courses, config, files.notes), files.notes),
         name=name,
         layout=", ".join(dict.fromkeys(_LAYOUTS[table.layout] for table in inventory.kinetics)),
-        titration=_substrate_titration(inventory),
         notes=tuple(files.notes),
     )
     digest = _with_product_settings(digest, inventory)
@@ -125,59 +125,14 @@ def _intact_substrate(
     return "inferred", [np.full(len(grid), np.nan) for grid in grids]
 
 
-def _substrate_titration(inventory: Inventory) -> Titration | None:
-    notes, found = inventory.files.notes, inventory.titrations
-    titration: Titration | None = None
-    if path := inventory.config.substrate.titration:
-        titration = read_titration(inventory.named_table(path, "titration"), notes)
-    elif len(found) == 1:
-        titration = _found_titration(found[0], notes)
-        found = []
-    reason = "a titration that neither substrate.titration nor products.SEQUENCE.titration names"
-    notes.extend(Note("ignored", table.subject, reason) for table in found)
-    unit = inventory.config.substrate.unit
-    return replace(titration, unit=unit) if titration and unit else titration
-
-
-def _found_titration(table: Table, notes: list[Note]) -> Titration | None:
-    """Any table of numbers looks like a titration. Only one that is called so must be a good one."""
-    try:
-        titration = read_titration(table, notes)
-    except InputError as error:
-        if "titr" in table.subject.lower():
-            raise
-        notes.append(Note("ignored", table.subject, f"not usable as a titration: {error}"))
-        return None
-    notes.append(Note("assumed", table.subject, "the substrate's titration, being the only one"))
-    return titration
-
-
 def _with_product_settings(digest: Digest, inventory: Inventory) -> Digest:
     settings, notes = product_settings(inventory.config, digest), inventory.files.notes
     if len(settings) < len(inventory.config.products):
         notes.append(Note("ignored", "products", "the settings of products that were dropped"))
-    titrations = {}
-    for sequence, own in settings.items():
-        if own.titration is None:
-            continue
-        if digest.titration is None:
-            raise InputError(
-                f"products.{sequence}.titration gives a factor only with substrate.titration. Set it."
-            )
-        titrations[sequence] = read_titration(inventory.named_table(own.titration, "titration"), notes)
-        _check_same_unit(sequence, titrations[sequence].unit, digest.titration.unit)
     products = tuple(
         with_origin_weights(product, weights, digest.substrate)
         if product.sequence in settings and (weights := settings[product.sequence].origins)
         else product
         for product in digest.products
     )
-    return replace(digest, products=products, product_titrations=titrations)
-
-
-def _check_same_unit(sequence: str, own: str, substrate: str) -> None:
-    units = {unit.lower().replace("\xb5", "u").replace("\u03bc", "u") for unit in (own, substrate)}
-    if len(units) > 1 and all(unit[1:] in ("mol", "m", "g") for unit in units):
-        raise InputError(
-            f"{sequence} is titrated in {own} and the substrate in {substrate}. Use one unit for both."
-        )
+    return with_titrations(replace(digest, products=products), settings, inventory)

@@ -84,7 +84,7 @@ def _exact_courses(posterior: Posterior) -> Iterator[Course]:
 def _noisy_courses(posterior: Posterior) -> Iterator[Course]:
     scale, data = calibration(posterior.job), posterior.problem.trajectories
     for sample, start, start_error in zip(data.samples, data.start, data.start_error, strict=True):
-        slope, injection = scale.slope(start), data.noise.injection / len(sample.kinetics) ** 0.5
+        slope, injection = scale.slope(start), data.noise.injection / len(sample.distinct) ** 0.5
         for index, signals in zip(sample.kinetics, sample.signals, strict=True):
             kinetic = posterior.digest.kinetics[index]
             signals = signals[:, np.searchsorted(sample.times, kinetic.times)]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from qpub_jax.job import open_job
+from tests.digests import two_cuts
 
 
 def trajectories(**simulated):
@@ -42,3 +43,13 @@ def test_denoised_signals_beat_raw_ones_and_lie_within_their_errors(fault):
     raw, denoised = (np.abs(found / expected - 1)[strong].mean() for found in (data.raw_gained, data.gained))
     assert denoised < 0.9 * raw
     assert np.mean((np.abs(data.gained - expected) > 3 * np.sqrt(data.variance))[strong]) < 0.01
+
+
+@pytest.mark.parametrize("copy", ["a_bio1_rep2", "a_bio2_rep1"])
+def test_a_table_given_twice_is_not_taken_for_a_noise_of_zero(copy):
+    table = two_cuts(0.1)
+    once = open_job({"a_bio1_rep1": table}).problem.trajectories
+    twice = open_job({"a_bio1_rep1": table, copy: table}).problem.trajectories
+    assert twice.noise.source == "smoothness in time"
+    assert twice.noise.cv == pytest.approx(once.noise.cv, rel=0.1)
+    assert twice.lost_variance[0] == pytest.approx(once.lost_variance[0], rel=0.2)

@@ -92,7 +92,7 @@ def test_a_skyline_report_counts_each_precursor_once_and_sums_charges(tmp_path):
     digest = read(tmp_path, skyline())
     assert_is_clean(digest)
     assert names(digest) == [("report", "b1", "1"), ("report", "b1", "2")]
-    assert noted(digest, "ignored") == ["blank.raw"]
+    assert noted(digest, "ignored") == ["blank.raw", "report/2"]
 
 
 def test_fusing_charges_that_agree_gives_their_sum(tmp_path):

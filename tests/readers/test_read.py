@@ -164,7 +164,7 @@ def test_a_products_titration_is_not_taken_for_the_substrates(tmp_path):
     assert (digest.titration.signals.max(), digest.product_titrations["MKAIWN"].signals.max()) == (99, 111)
     assert read(tmp_path, files).titration is None
     with pytest.raises(InputError, match="Use one unit"):
-        read(tmp_path, {"p.csv": TITRATION.replace("pmol", "fmol")}, settings)
+        read(tmp_path, {"p.csv": TITRATION.replace("pmol", "ng")}, settings)
 
 
 def test_a_substrate_row_without_values_gives_only_the_sequence(tmp_path):

@@ -1,0 +1,72 @@
+"""Which titration belongs to which peptide, all in one unit."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+from qpub_jax.config.reading import ProductSettings
+from qpub_jax.digest.data import Digest, Titration
+from qpub_jax.errors import InputError
+from qpub_jax.notes import Note
+from qpub_jax.readers.inventory import Inventory
+from qpub_jax.readers.table import Table
+from qpub_jax.readers.titration import read_titration
+from qpub_jax.readers.units import conversion
+
+
+def with_titrations(digest: Digest, settings: Mapping[str, ProductSettings], inventory: Inventory) -> Digest:
+    """Their amounts come out in `substrate.unit`, or else in the unit of the substrate's titration."""
+    paths = {sequence: own.titration for sequence, own in settings.items() if own.titration}
+    substrate = _substrate_titration(inventory, set(digest.sequences))
+    if substrate is None:
+        if first := next(iter(paths), None):
+            raise InputError(
+                f"products.{first}.titration gives a factor only with substrate.titration. Set it."
+            )
+        return digest
+    unit, notes = inventory.config.substrate.unit or substrate.unit, inventory.files.notes
+    scale = conversion(substrate.unit, unit, "The titration and substrate.unit") or 1.0
+    if scale != 1:
+        notes.append(Note("assumed", "the titration", f"its {substrate.unit} are converted to {unit}"))
+    products = {}
+    for sequence, path in paths.items():
+        own = read_titration(inventory.named_table(path, "titration"), notes)
+        pair = f"The titrations of {sequence} and of the substrate"
+        to_substrate = conversion(own.unit, substrate.unit, pair)
+        own_scale = scale * to_substrate if to_substrate else conversion(own.unit, unit, pair) or scale
+        products[sequence] = _in(unit, own, own_scale)
+    return replace(digest, titration=_in(unit, substrate, scale), product_titrations=products)
+
+
+def _in(unit: str, titration: Titration, scale: float) -> Titration:
+    return replace(titration, amounts=titration.amounts * scale, unit=unit)
+
+
+def _substrate_titration(inventory: Inventory, products: set[str]) -> Titration | None:
+    notes, found = inventory.files.notes, []
+    for table in inventory.titrations:
+        if named := [word for word in re.findall("[A-Z]{3,}", table.subject.upper()) if word in products]:
+            reason = f"it is named after a product; to use it, set products.{named[0]}.titration"
+            notes.append(Note("ignored", table.subject, reason))
+        else:
+            found.append(table)
+    if path := inventory.config.substrate.titration:
+        titration: Titration | None = read_titration(inventory.named_table(path, "titration"), notes)
+    else:
+        titration = _found_titration(found.pop(), notes) if len(found) == 1 else None
+    reason = "a titration that neither substrate.titration nor products.SEQUENCE.titration names"
+    notes.extend(Note("ignored", table.subject, reason) for table in found)
+    return titration
+
+
+def _found_titration(table: Table, notes: list[Note]) -> Titration | None:
+    """Any table of numbers looks like a titration. Only one that is called so must be a good one."""
+    try:
+        titration = read_titration(table, notes)
+    except InputError as error:
+        if "titr" in table.subject.lower():
+            raise
+        notes.append(Note("ignored", table.subject, f"not usable as a titration: {error}"))
+        return None
+    notes.append(Note("assumed", table.subject, "the substrate's titration, being the only one"))
+    return titration
