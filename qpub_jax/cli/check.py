@@ -58,7 +58,8 @@ def _read(found: Found) -> Iterator[str]:
         yield f"Kinetic {kinetic['condition']}/{kinetic['replicate']} at the times {times}{missing}."
     if uncovered := found["uncovered_positions"]:
         yield f"No product covers the positions {_ranges(uncovered)}, so they are left out of the balance."
-    yield f"Amounts will be {'in ' if found['absolute'] else ''}{found['unit']}."
+    yield f"The model is the {found['likelihood']} likelihood with the {found['prior']} prior."
+    yield f"Amounts will be {common.in_unit(found)}."
 
 
 def _notes(found: Found) -> Iterator[str]:
@@ -92,7 +93,10 @@ def _identifiability(found: Found) -> Iterator[str]:
     elif null == 0 and found["noise_free"]:
         yield "No direction is unidentifiable."
     elif null == 0:
-        yield "No direction is exactly unidentifiable, but noise alone can bring that about."
+        yield (
+            "No direction is exactly unidentifiable. With noise that is usual, and does not mean that the "
+            "data decide every factor."
+        )
     if weak := found["weak_directions"]:
         yield (
             f"{_count(weak, 'weak direction')} by the thesis's rule (under 1e-12 of the information), which "

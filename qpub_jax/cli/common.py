@@ -49,6 +49,13 @@ def printable(text: str) -> str:
     return "".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in text)
 
 
+def in_unit(found: Mapping[str, Any]) -> str:
+    """From a run's summary or a check."""
+    if found["unit"] == "as loaded":
+        return "in the unit of substrate.loaded, which substrate.unit can name"
+    return f"in {found['unit']}" if found["absolute"] else found["unit"]
+
+
 def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
 

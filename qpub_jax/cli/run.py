@@ -76,7 +76,7 @@ def _present(result: Result) -> None:
         "Status of the factors: "
         + ", ".join(f"{n} {status}" for status, n in summary["statuses"].items())
         + ".",
-        f"Amounts are {'in ' if summary['absolute'] else ''}{summary['unit']}.",
+        f"Amounts are {common.in_unit(summary)}.",
     ]
     if scores := summary["scores"]:
         lines.append(

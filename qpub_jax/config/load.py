@@ -39,8 +39,10 @@ def load_config(
     settings = layered(own, _prepared(overrides or {}, Path.cwd()))
     _refuse_sweep(settings, where)
     inherited, notes = _folder_settings(settings)
-    places = [where, *(["input.txt"] if inherited else []), *(["the overrides"] if overrides else [])]
-    return validate(Config, layered(inherited, settings), " with ".join(places)), notes
+    others = " and ".join(name for name, used in (("input.txt", inherited), ("overrides", overrides)) if used)
+    return validate(
+        Config, layered(inherited, settings), f"{where} (with {others})" if others else where
+    ), notes
 
 
 def with_overrides(config: Config, overrides: Mapping[str, object]) -> Config:

@@ -75,7 +75,7 @@ def read_input_txt(path: Path) -> tuple[dict[str, Any], tuple[Note, ...]]:
     if not entries:
         return settings, (Note("assumed", path.name, "it is empty, so R QPuB's defaults apply"),)
     unused = ", ".join(key for key in entries if key in _WITHOUT_MEANING)
-    reason = f"no meaning here, where a run finds its own start and stops on convergence: {unused}"
+    reason = f"only these keys, since a run finds its own start and stops on convergence: {unused}"
     return settings, (Note("ignored", path.name, reason),) if unused else ()
 
 

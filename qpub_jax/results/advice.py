@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qpub_jax.digest.data import Digest
 from qpub_jax.digest.positions import uncovered_positions
 from qpub_jax.results.balance import Predictive
 from qpub_jax.results.calibration import calibration
@@ -16,7 +17,12 @@ _SUSPICIOUSLY_LONG = 5
 
 
 def warnings(posterior: Posterior, check: Predictive | None, accounted: dict[str, float] | None) -> list[str]:
-    return [*_convergence(posterior), *_model(posterior, check, accounted), *_amounts(posterior)]
+    return [
+        *_convergence(posterior),
+        *_model(posterior, check, accounted),
+        *_amounts(posterior),
+        *_comparisons(posterior.digest),
+    ]
 
 
 def _convergence(posterior: Posterior) -> Iterator[str]:
@@ -58,7 +64,9 @@ def _model(
             "more than the substrate lost. Look for a wrong sequence, a saturated signal or a wrong fixed "
             "factor."
         )
-    if measured and accounted and accounted["median"] < _POORLY_ACCOUNTED:
+    uncovered = uncovered_positions(posterior.digest)
+    covered = 1 - len(uncovered) / len(posterior.digest.substrate)
+    if measured and accounted and accounted["median"] < _POORLY_ACCOUNTED * covered:
         yield (
             f"The products account for about {accounted['median']:.0%} of the digested substrate. The "
             "rest is taken to be undetected peptides, so the common scale of the factors is uncertain. "
@@ -76,7 +84,7 @@ def _model(
             "model allows for them, but in such digests the abundant products miss their intervals more "
             "often than one time in ten. Titrating one or two of them would show it."
         )
-    if uncovered := uncovered_positions(posterior.digest):
+    if uncovered:
         runs = np.split(np.array(uncovered), np.flatnonzero(np.diff(uncovered) > 1) + 1)
         listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
         yield f"No product covers the positions {listed}, so they are left out of the balance."
@@ -98,4 +106,26 @@ def _amounts(posterior: Posterior) -> Iterator[str]:
         yield (
             f"The loaded amount ({scale.loaded:g}) lies beyond the titration's largest "
             f"({scale.line.largest_amount:g}), so the line is extrapolated."
+        )
+    if (
+        scale.line
+        and scale.loaded
+        and (abs(offset := scale.line.intercept / scale.line.slope) > scale.loaded / 2)
+    ):
+        yield (
+            f"The titration's intercept is worth an amount of {offset:.3g}, against {scale.loaded:g} loaded, "
+            "so all amounts hang on it. Check that `substrate.loaded` has the titration's unit, or titrate "
+            "closer to it."
+        )
+
+
+def _comparisons(digest: Digest) -> Iterator[str]:
+    times: dict[str, set[float]] = {}
+    for kinetic in digest.kinetics:
+        times.setdefault(kinetic.condition, set()).update(kinetic.times[1:])
+    reference, *others = times
+    for condition in (other for other in others if not times[other] & times[reference]):
+        yield (
+            f"{condition} shares no time after the start with {reference}, so they are not compared. Check "
+            "that their times have one unit."
         )

@@ -32,6 +32,8 @@ def check_job(job: Job) -> dict[str, Any]:
         "kinetics": [_kinetic(kinetic) for kinetic in digest.kinetics],
         "notes": [asdict(note) for note in job.notes],
         "uncovered_positions": uncovered_positions(digest),
+        "likelihood": problem.settings.likelihood,
+        "prior": problem.settings.chosen_prior,
         "absolute": scale.absolute,
         "unit": scale.unit,
         "noise_free": found.noise_free,

@@ -61,9 +61,12 @@ def _followed(factors: Iterable[pd.DataFrame]) -> pd.DataFrame:
 def _draw_factors(panel: Axes, followed: pd.DataFrame, x: pd.Series, joined: bool) -> None:
     followed = followed.assign(x=followed["run"].map(x)).sort_values("x")
     lines, names = [], []
-    for sequence, rows in followed.groupby("sequence"):
-        (line,) = panel.plot(rows["x"], rows["median"], "o-" if joined else "o", ms=3, lw=1)
-        panel.vlines(rows["x"], rows["q05"], rows["q95"], color=line.get_color(), alpha=0.35)
+    products = followed.groupby("sequence")
+    for place, (sequence, rows) in enumerate(products):
+        # Side by side within a run, so that no interval hides another.
+        beside = rows["x"] + (not joined) * 0.5 * ((place + 0.5) / products.ngroups - 0.5)
+        (line,) = panel.plot(beside, rows["median"], "o-" if joined else "o", ms=3, lw=1)
+        panel.vlines(beside, rows["q05"], rows["q95"], color=line.get_color(), alpha=0.35)
         lines.append(line)
         names.append(_short(sequence))
     panel.set(yscale="log", ylabel="Conversion factor\n(median, 90 % interval)")
