@@ -36,6 +36,8 @@ def sample(
     """
     waiting, executor, device = iter(runs), None, describe(devices)
     deadlines: dict[Sampling, float] = {}
+    # A chunk may run while `after_chunk` does, so the clock stops only where the set of runs changes.
+    timed: list[Sampling] = []
 
     def overdue(run: Sampling) -> bool:
         return run.progress.chunks > 0 and time.monotonic() > deadlines[run]
@@ -54,7 +56,8 @@ def sample(
                         deadlines[run] = time.monotonic() + run.stop.max_seconds
                 if not (active := list(deadlines)):
                     return
-                started = time.monotonic()
+                if active != timed:
+                    timed, started = active, time.monotonic()
                 executor = executor or Executor(active[0].plan, active[0].sampler, devices, width)
                 outcomes: list[Outcome] | None
                 if width == 1 and is_brief(active[0], devices):
@@ -64,7 +67,8 @@ def sample(
                         executor, active, lambda: interrupted() or all(map(overdue, deadlines))
                     )
                 results = list(each(_settle, active, outcomes or repeat(None)))
-                share = (time.monotonic() - started) / len(active)
+                now = time.monotonic()
+                share, started = (now - started) / len(active), now
                 for run, result in zip(active, results, strict=True):
                     if isinstance(result, Exception):
                         del deadlines[run]
