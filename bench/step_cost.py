@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from bench.cases import require
 from qpub_jax.inference.executor import Executor
+from qpub_jax.inference.loop import sample
 from qpub_jax.inference.sampling import Sampling
 from qpub_jax.job import open_job
 
@@ -31,6 +32,8 @@ def seconds_per_call(function: Any, target: Any, points: np.ndarray) -> float:
 def dream_share() -> float:
     job = open_job(require("data/qpub/gp100_40-52_proteasome/data"), {"model.likelihood": "gaussian"})
     run = Sampling.begin(job.problem, job.config.sampler, job.config.stop, 0, jax.devices()[:1])
+    # The mixture of moves that the warm-up chooses.
+    list(sample([run], jax.devices()[:1]))
     executor, population = Executor(run.plan, run.sampler, jax.devices()[:1]), run.progress.population
     arguments = executor.arguments([run.request()])[0]
     chunk = min(

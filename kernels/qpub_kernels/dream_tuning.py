@@ -8,8 +8,9 @@ from jaxtyping import Float
 from qpub_kernels.dream import INDEPENDENCE, PARALLEL, SNOOKER, UNIT, DreamInfo, DreamParameters
 
 _ACCEPTANCE = 0.25
-_LOGISTIC_WIDTH = np.sqrt(3) / np.pi
-_INDEPENDENCE_RANGE = (0.05, 0.85)
+# A little wider than the archive: an independence chain sticks wherever its proposals are too rare.
+_LOGISTIC_WIDTH = 1.07 * np.sqrt(3) / np.pi
+_INDEPENDENCE_RANGE = (0.05, 0.95)
 
 
 class Mixture(NamedTuple):
@@ -41,7 +42,7 @@ def retune(
         share = float(np.clip(fresh / (fresh + 2 * local), *_INDEPENDENCE_RANGE))
     acceptance = (accepted[PARALLEL].sum() + _ACCEPTANCE) / (proposed[PARALLEL].sum() + 1)
     rate = float(old.rate) * np.clip(np.sqrt(acceptance / _ACCEPTANCE), 0.3, 2)
-    preference = (travel / travel.max(axis=1, keepdims=True)) ** 2 + 0.05
+    preference = (travel / travel.max(axis=1, keepdims=True)) ** 4 + 0.05
     return _parameters(archive, mixture, preference, share, float(np.clip(rate, 1e-3, 2)))
 
 

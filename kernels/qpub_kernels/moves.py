@@ -44,8 +44,9 @@ def independence(
     position: Vector, moved: Bool[Array, "*chain dim"], centre: Vector, width: Vector, uniform: Vector
 ) -> Proposal:
     """Redraws the moved coordinates from logistic distributions, whose tails outlast a normal target's."""
-    xp, rest = position.__array_namespace__(), 1 - uniform
-    distance = xp.abs(position - centre) / width
-    correction = -distance - xp.log((1 + xp.exp(-distance)) ** 2 * uniform * rest)
-    fresh = centre + width * xp.log(uniform / rest)
-    return Proposal(position + moved * (fresh - position), (moved * correction).sum(axis=-1))
+    xp, offset, rest = position.__array_namespace__(), position - centre, 1 - uniform
+    distance = xp.abs(offset) / width
+    penalty = distance + xp.log((1 + xp.exp(-distance)) ** 2 * uniform * rest)
+    weight = moved.astype(position.dtype)
+    jump = weight * (width * xp.log(uniform / rest) - offset)
+    return Proposal(position + jump, -(weight * penalty).sum(axis=-1))

@@ -1,6 +1,6 @@
 """The warm-up of DREAM and of adaptive Metropolis, which also finds how far to thin their draws."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qpub_kernels import adaptive_metropolis as am
@@ -17,10 +17,12 @@ from qpub_jax.model.problem import Target
 _WORTH = 0.3
 # Saving and diagnosing a draw costs as much as a few cheap steps.
 _LEAST_THIN = 4
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 24
+_MOST_ROUNDS = 24
 
 
 class _RandomWalk(Sampler):
+    _fewest_rounds: ClassVar[int]
+
     def _unevaluated(self) -> Any:
         """A random walk accepts its first proposal from here, so no second program has to be compiled."""
         return self._grouped(np.full(self.plan.chains, -np.inf))
@@ -29,7 +31,7 @@ class _RandomWalk(Sampler):
         """The next thinning, whether the warm-up is over, and the trace's typical effective size."""
         ess = quick_ess(np.dstack([trace.position, np.nan_to_num(trace.logdensity, neginf=-1e300)]))
         worth = ess.min() / trace.logdensity.size
-        warm = (rounds >= _FEWEST_ROUNDS and worth > _WORTH / 2) or rounds >= _MOST_ROUNDS
+        warm = (rounds >= self._fewest_rounds and worth > _WORTH / 2) or rounds >= _MOST_ROUNDS
         if thin == self.plan.largest_thin:
             warm |= rounds >= _MOST_ROUNDS / 2
         # The first round mixes poorly whatever the thinning, since nothing is tuned yet.
@@ -39,6 +41,8 @@ class _RandomWalk(Sampler):
 
 
 class Dream(_RandomWalk):
+    _fewest_rounds = 2
+
     @staticmethod
     def kernel(plan: Plan) -> Kernel:
         return dream.build_kernel(plan.tries)
@@ -77,6 +81,8 @@ class Dream(_RandomWalk):
 
 
 class Am(_RandomWalk):
+    _fewest_rounds = 3
+
     @staticmethod
     def kernel(plan: Plan) -> Kernel:
         return am.build_kernel()
