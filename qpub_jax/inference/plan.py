@@ -12,8 +12,9 @@ from qpub_jax.inference.devices import memory_of
 from qpub_jax.model.linear import LinearTarget
 from qpub_jax.model.problem import Target
 
-# Where NUTS overtakes DREAM on the linear models: see docs/benchmarks.md.
-DREAM_DIMENSIONS = 32
+# Where NUTS overtakes DREAM on the thesis's model (see docs/benchmarks.md), and a more cautious limit for the
+# other linear models.
+_DREAM_ON_THESIS_MODEL, _DREAM_DIMENSIONS = 50, 32
 _CHEAP_DIMENSIONS = 64
 _CPU_CHAINS = {"dream": 64, "am": 16, "nuts": 4, "hmc": 4}
 _GPU_CHAINS = {"dream": 1024, "am": 256, "nuts": 32, "hmc": 64}
@@ -87,8 +88,9 @@ def array_size(tree: Any) -> int:
 def _best_sampler(target: Target) -> str:
     if not isinstance(target, LinearTarget):
         return "hmc"
+    most = _DREAM_ON_THESIS_MODEL if target.broadcasts and target.prior.uniform is None else _DREAM_DIMENSIONS
     # Gradients are no help against the hard walls of a null space.
-    return "dream" if target.pinned is not None or target.dim <= DREAM_DIMENSIONS else "nuts"
+    return "dream" if target.pinned is not None or target.dim <= most else "nuts"
 
 
 def _has_costly_volume(target: Target) -> bool:

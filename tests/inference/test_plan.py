@@ -1,0 +1,28 @@
+import jax
+import pytest
+
+from qpub_jax.inference.plan import make_plan
+from qpub_jax.job import open_job
+
+
+def planned(products, settings):
+    job = open_job({"simulate": {"products": products, "length": 30}}, settings)
+    return make_plan(job.problem.target, job.config.sampler, job.config.stop.ess, jax.devices("cpu")[:1])
+
+
+@pytest.mark.parametrize(
+    ("products", "likelihood", "sampler"),
+    [
+        (40, "gaussian", "dream"),
+        (60, "gaussian", "nuts"),
+        (40, "asymmetric", "nuts"),
+        (40, "propagated", "hmc"),
+    ],
+)
+def test_the_automatic_sampler_follows_the_model_and_the_size(products, likelihood, sampler):
+    assert planned(products, {"model.likelihood": likelihood}).sampler == sampler
+
+
+@pytest.mark.parametrize(("ess", "chains"), [(10, 64), (8191, 64), (8192, 128), (1e12, 256)])
+def test_dream_takes_more_chains_when_many_draws_are_asked_for(ess, chains):
+    assert planned(40, {"model.likelihood": "gaussian", "stop.ess": ess}).chains == chains
