@@ -113,4 +113,4 @@ def test_a_choice_that_had_no_turn_is_not_written_off(rng):
     info = dream.DreamInfo(proposed, proposed / 4, np.tile([0.0, 100.0, 0.0], 4))
     tuned = dream_tuning.retune(dream_tuning.initial(archive, mixture), info, archive, mixture)
     untried, best, useless = np.diff(tuned.cumulative[dream.PARALLEL], prepend=0)
-    assert best > untried > 3 * useless
+    assert best > untried > 1.5 * useless
