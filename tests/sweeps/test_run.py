@@ -106,7 +106,7 @@ def test_bad_settings_and_inputs_fail_alone_and_their_text_stays_text(base, comm
     assert "Run 1 failed" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("chunk", [0, 3])
+@pytest.mark.parametrize("chunk", [0, 2])
 def test_a_nan_run_harms_no_other_in_its_batch_and_is_tried_again(chunk, base, tmp_path, monkeypatch):
     config, request = base | SEEDS, Sampling.request
 
