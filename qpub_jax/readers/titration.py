@@ -11,6 +11,7 @@ from qpub_jax.notes import Note
 from qpub_jax.readers.numbers import is_missing, is_number
 from qpub_jax.readers.table import Table, is_units_row
 
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
 _NOT_A_SIGNAL = re.compile(r"\b(sd|std|stdev|se|sem|cv|error|mean|average|avg|total|sum|n|rt|charge)\b", re.I)
 
 
@@ -52,6 +53,7 @@ def _unit(table: Table) -> str:
     column = table.roles["amount"]
     below = next(cells for number, cells in table.sheet.rows(table.delimiter) if number > table.header_row)
     has_unit = len(below) > column and is_units_row(below) and not is_missing(below[column])
+    own_unit = _BRACKETED.search(table.header[column])
     label = below[column] if has_unit else table.header[column]
-    match = re.search(r"[(\[]([^()\[\]]+)[)\]]$", label)
+    match = own_unit or _BRACKETED.search(label)
     return match[1].strip() if match else label

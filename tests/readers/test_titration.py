@@ -14,6 +14,7 @@ def titration(folder, text):
         "pmol,a,b\n0,1,2\n6.5,60,70\n10,99,101",
         "Standard curve\n\nAmount [pmol];1;2\n0;1;2\n6,5;60;70\n10;99;101",
         "amount,a,b\npmol,counts,counts\n0,1,2\n6.5,60,70\n10,99,101",
+        "amount (pmol),a,b\n[-],[-],[-]\n0,1,2\n6.5,60,70\n10,99,101",
         "pmol,remark,a,b\n0,blank,1,2\n6.5,,60,70\n10,fresh,99,101",
         "a,b,pmol\n1,2,0\n60,70,6.5\n99,101,10",
         ",pmol,a,b,mean\n1,0,1,2,1.5\n2,6.5,60,70,65\n3,10,99,101,100\n4,20,NA,NA,NA",
