@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float
@@ -26,7 +27,7 @@ class Sample:
     scale_variance: float
     """The variance of a log scale that the signals' own noise would cause."""
 
-    @property
+    @cached_property
     def distinct(self) -> Float[np.ndarray, "measurement species time"]:
         """A table that was given twice is one measurement."""
         return without_copies(self.signals)
