@@ -21,18 +21,21 @@ def misfit(
     sites: Incidence, imbalance: Float[Array, "block site column"], variance: Float[Array, "block species"]
 ) -> Float[Array, ""]:
     """The sum of rᵀ G⁻¹ r over the columns. Those of a block share G = Dᵀ diag(variance) D."""
-    return _misfit_forward(sites, imbalance, variance)[0]
+    return jnp.sum(imbalance * for_each(_solve, sites, variance, imbalance))
 
 
 def _misfit_forward(sites: Incidence, imbalance: Array, variance: Array) -> tuple[Array, Any]:
-    solved = for_each(_solve, sites, variance, imbalance)
-    return jnp.sum(imbalance * solved), (sites, solved, variance)
+    def with_gradient(sites: Incidence, row: Array, imbalance: Array) -> tuple[Array, Array]:
+        solved = _solve(sites, row, imbalance)
+        return solved, sites.contract(solved @ solved.T, len(row))
+
+    solved, pull = for_each(with_gradient, sites, variance, imbalance)
+    return jnp.sum(imbalance * solved), (solved, pull)
 
 
 def _misfit_backward(saved: Any, cotangent: Array) -> tuple[None, Array, Array]:
-    sites, solved, variance = saved
-    pull = jax.vmap(lambda block: sites.contract(block @ block.T, variance.shape[1]), out_axes=1)(solved)
-    return None, 2 * cotangent * solved, -cotangent * pull.T
+    solved, pull = saved
+    return None, 2 * cotangent * solved, -cotangent * pull
 
 
 misfit.defvjp(_misfit_forward, _misfit_backward)
@@ -49,7 +52,9 @@ def _volume_forward(sites: Incidence, variance: Array) -> tuple[Array, Array]:
         root = _root(sites, row)
         identity = jnp.eye(len(root), dtype=root.dtype)
         half = jax.lax.linalg.triangular_solve(root, identity, left_side=False, lower=True)
-        return _log_determinant(root), sites.contract(half.T @ half, len(row))
+        # LAPACK leaves it column by column. Without the barrier XLA takes a slow product of transposes.
+        rows = jax.lax.optimization_barrier(half.T)
+        return _log_determinant(root), sites.contract(rows @ rows.T, len(row))
 
     return for_each(with_gradient, sites, variance)
 
