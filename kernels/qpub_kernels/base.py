@@ -5,7 +5,7 @@ where `logdensity_fn` takes one position. The caller applies `jit`.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -39,13 +39,3 @@ def each_chain(one_chain: Callable[..., tuple[Any, Any]], keys: Array, state: An
         return jax.tree.map(lambda field: field[None], moved), info
     moved, info = jax.vmap(one_chain)(keys, state)
     return moved, jax.tree.map(jnp.sum, info)
-
-
-class SplitDensity(NamedTuple):
-    """A log density as a sum. `smooth` is costly but varies slowly, so a kernel may consult it less often."""
-
-    stiff: LogDensity
-    smooth: LogDensity
-
-    def __call__(self, position: Float[Array, " dim"], /) -> Float[Array, ""]:
-        return self.stiff(position) + self.smooth(position)

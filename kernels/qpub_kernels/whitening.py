@@ -14,8 +14,10 @@ class Frame(NamedTuple):
     """A square matrix, or its diagonal. Fields are NumPy arrays on the host and JAX arrays under `jit`."""
 
     def unwhiten(self, position: Any) -> Any:
-        moved = position @ self.scale.T if self.scale.ndim == 2 else position * self.scale
-        return self.centre + moved
+        if self.scale.ndim == 1:
+            return self.centre + position * self.scale
+        # Given one position, XLA would copy the transpose at every step.
+        return self.centre + (self.scale @ position if position.ndim == 1 else position @ self.scale.T)
 
     def with_jacobian(self, position: Any) -> tuple[Any, float]:
         """As for a `BentFrame`. The log Jacobian is constant."""
@@ -34,11 +36,14 @@ class Frame(NamedTuple):
         return Frame(self.unwhiten(inner.centre), scale)
 
 
-def fit(draws: Points, gradients: Points | None, effective: float, dense: bool) -> Frame:
+def fit(
+    draws: Points, gradients: Points | None, effective: float, dense: bool, gradient_worth: float = 1
+) -> Frame:
     """Correlations shrink to zero where `effective` independent draws are too few to estimate them.
 
     With gradients, the covariance is the geometric mean of the draws' and the inverse of the gradients'.
-    It minimises the Fisher divergence from a standard normal, and needs far fewer draws.
+    It minimises the Fisher divergence from a standard normal, and needs far fewer draws. A gradient counts
+    for `gradient_worth` draws.
     """
     centre, dim = draws.mean(axis=0), draws.shape[1]
     spread = np.maximum(draws.std(axis=0), 1e-2)
@@ -48,14 +53,14 @@ def fit(draws: Points, gradients: Points | None, effective: float, dense: bool) 
     if not dense:
         return Frame(centre, scale)
 
-    def second_moment(points: np.ndarray) -> np.ndarray:
+    def second_moment(points: np.ndarray, effective: float) -> np.ndarray:
         moment = points.T @ points / len(points)
         weight = dim / (dim + effective)
         return (1 - weight) * moment + np.diag(weight * np.diag(moment) + 1e-4)
 
-    covariance = second_moment((draws - centre) / scale)
+    covariance = second_moment((draws - centre) / scale, effective)
     if gradients is not None:
-        root = _power(second_moment(gradients * scale), 0.5)
+        root = _power(second_moment(gradients * scale, gradient_worth * effective), 0.5)
         inverse = np.linalg.inv(root)
         covariance = inverse @ _power(root @ covariance @ root, 0.5) @ inverse
     return Frame(centre, scale[:, None] * _power(covariance, 0.5))

@@ -16,7 +16,7 @@ import h5py
 import numpy as np
 import pandas as pd
 from qpub_kernels.adaptive_metropolis import AmInfo, AmParameters, AmState
-from qpub_kernels.bending import BentFrame
+from qpub_kernels.bending import BentFrame, Stretch, no_stretch
 from qpub_kernels.dream import DreamInfo, DreamParameters, DreamState
 from qpub_kernels.hmc import HmcInfo, HmcParameters, HmcState
 from qpub_kernels.nuts import NutsInfo, NutsParameters, NutsState
@@ -47,7 +47,7 @@ FORMAT, FORMAT_VERSION = "qpub-jax checkpoint", 1
 _TYPES = (
     *(Digest, Kinetic, Origin, Product, Titration, Note, Earlier),
     *(LinearTarget, Reduced, Steps, PropagatedTarget, Fragments, Flows, Incidence, Walls),
-    *(PriorDensity, Pooling, Measured, Plan, Progress, Population, Frame, BentFrame),
+    *(PriorDensity, Pooling, Measured, Plan, Progress, Population, Frame, BentFrame, Stretch),
     *(AmInfo, AmParameters, AmState, DreamInfo, DreamParameters, DreamState),
     *(HmcInfo, HmcParameters, HmcState, NutsInfo, NutsParameters, NutsState),
 )
@@ -166,11 +166,15 @@ class Checkpoint:
 
 
 def _completed(progress: Progress) -> Progress:
-    """A stored `DreamState` need not have a `turn`, and each group needs its own copy of the default."""
-    if not isinstance(state := progress.population.state, DreamState):
-        return progress
-    turn: Any = np.full(len(state.position), state.turn)
-    return replace(progress, population=progress.population._replace(state=state._replace(turn=turn)))
+    """Fields with a default need not be stored. This gives each the shape that the kernel expects."""
+    frame, state = progress.population.frame, progress.population.state
+    if isinstance(state, DreamState):
+        turn: Any = np.full(len(state.position), state.turn)
+        state = state._replace(turn=turn)
+    if isinstance(state, HmcState) and not state.momentum.ndim:
+        state = state._replace(momentum=np.zeros(state.position.shape))
+        frame = frame._replace(wide=no_stretch(len(frame.place), len(frame.block.centre)))
+    return replace(progress, population=progress.population._replace(frame=frame, state=state))
 
 
 def _checksum(path: Path) -> str:

@@ -24,6 +24,10 @@ _ESS_PER_CHAIN, _MOST_CPU_CHAINS = 64, 256
 _THINNING_BUDGET = 3e9
 # With more sites than this, the fragments' volume costs enough to be left out of most leapfrog steps.
 _MANY_SITES, _SUBSTEPS = 48, 3
+# In whitened coordinates a float32 force is off by about 2e-7 over the conditioning.
+_WELL_CONDITIONED = 1e-5
+# So few chains give too few gradients for a dense metric, unless the states between the draws count too.
+_FEW_CHAINS, _DETAIL = 8, 4
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,10 @@ class Plan:
     max_depth: int
     substeps: int = 1
     """Leapfrog steps for each gradient of the target's smooth part."""
+    rounded_forces: bool = False
+    """Whether those gradients are in float32. The acceptance test keeps `dtype`."""
+    detail: int = 1
+    """States that the warm-up sees for each draw."""
 
     @property
     def chains(self) -> int:
@@ -68,6 +76,7 @@ def make_plan(target: Target, settings: SamplerSettings, ess: float, devices: li
     archive = 4096 if chains >= _CPU_CHAINS["dream"] else int(np.clip(10 * target.dim, 1024, 4096))
     draws = 64 if hamiltonian else max(32, 2 * -(-archive // (2 * chains)))
     largest_thin = int(np.clip(_THINNING_BUDGET / (size * draws * chains), 32, 4096))
+    guided = name == "hmc" and _has_costly_volume(target)
     return Plan(
         name,
         groups,
@@ -77,7 +86,9 @@ def make_plan(target: Target, settings: SamplerSettings, ess: float, devices: li
         settings.precision,
         settings.dream.tries if name == "dream" else 1,
         settings.nuts.max_depth if name == "nuts" else 0,
-        _SUBSTEPS if name == "hmc" and _has_costly_volume(target) else 1,
+        _SUBSTEPS if guided else 1,
+        guided and _bears_rounding(target),
+        _DETAIL if name == "hmc" and chains <= _FEW_CHAINS else 1,
     )
 
 
@@ -97,6 +108,10 @@ def _has_costly_volume(target: Target) -> bool:
     if isinstance(target, LinearTarget) or target.fragments is None:
         return False
     return len(target.sites.sites) > _MANY_SITES
+
+
+def _bears_rounding(target: Target) -> bool:
+    return not isinstance(target, LinearTarget) and target.conditioning() > _WELL_CONDITIONED
 
 
 def _default_chains(name: str, target: Target, size: int, ess: float, device: Any) -> int:

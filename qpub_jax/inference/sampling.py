@@ -104,7 +104,8 @@ class Sampling:
         old = self.progress
         frame, parameters = cast((old.population.frame, old.population.parameters), "float64")
         population = old.population._replace(frame=frame, state=outcome.state, parameters=parameters)
-        positions = population.frame.unwhiten(np.concatenate(np.asarray(outcome.trace.position)))
+        drawn = np.asarray(outcome.trace.position)[:, self.plan.detail - 1 :: self.plan.detail]
+        positions = population.frame.unwhiten(np.concatenate(drawn))
         values = self.target.values(positions, np.random.default_rng([self.seed, _VALUES, old.chunks]))
         self.draws.append(values.reshape(self.plan.chains, self.plan.draws, -1))
 

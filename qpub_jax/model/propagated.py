@@ -128,6 +128,14 @@ class PropagatedTarget(NamedTuple):
             precision[level], precision[level + 1 :] = self.dim, 1
         return position, precision
 
+    def conditioning(self) -> float:
+        """The worst of the sites' covariances at equal factors, with the prior's fragments and with none."""
+        count = len(self.fixed)
+        equal = np.full(count, -np.log(self.residues[1 : count + 1].sum()))
+        scale = self._scales(equal, np.zeros(self.dim - count))
+        cases = scale, scale * (np.arange(len(scale)) <= count)
+        return min(self.sites.conditioning(case**2 * row) for case in cases for row in self.variance)
+
     def unpooled(self) -> "PropagatedTarget":
         """Without the hierarchical prior, but of the same shape, so that nothing compiles again."""
         pooling = self.prior.pooling and self.prior.pooling._replace(member=0 * self.prior.pooling.member)

@@ -53,6 +53,13 @@ class Incidence(NamedTuple):
         flat = _add_up(terms, self.column * sites + self.row, sites**2)
         return flat.reshape(sites, sites).T
 
+    def conditioning(self, variance: Float[np.ndarray, " species"]) -> float:
+        """The smallest eigenvalue of the correlation matrix. Rounding errors grow as its inverse."""
+        terms = variance[self.species] * self.sign
+        lower = sparse.coo_array((terms, (self.row, self.column)), (len(self.sites),) * 2).toarray()
+        spread = np.sqrt(np.diag(lower).clip(1e-300))
+        return float(np.linalg.eigvalsh(lower / spread / spread[:, None])[0])
+
     def contract(self, symmetric: Float[Array, "site site"], species: int) -> Float[Array, " species"]:
         """The diagonal of D S Dᵀ."""
         terms = _take(symmetric.ravel(), self.row * len(self.sites) + self.column) * self.sign

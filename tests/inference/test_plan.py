@@ -26,3 +26,10 @@ def test_the_automatic_sampler_follows_the_model_and_the_size(products, likeliho
 @pytest.mark.parametrize(("ess", "chains"), [(10, 64), (8191, 64), (8192, 128), (1e12, 256)])
 def test_dream_takes_more_chains_when_many_draws_are_asked_for(ess, chains):
     assert planned(40, {"model.likelihood": "gaussian", "stop.ess": ess}).chains == chains
+
+
+@pytest.mark.parametrize(("products", "length", "rounded"), [(600, 60, True), (150, 400, False)])
+def test_forces_are_rounded_only_where_the_products_tie_all_sites_together(products, length, rounded):
+    plan = planned(products, {"simulate.length": length})
+    assert plan.substeps > 1
+    assert plan.rounded_forces == rounded

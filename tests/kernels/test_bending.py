@@ -51,3 +51,15 @@ def test_an_unbent_frame_is_the_affine_one_in_the_shape_of_a_fitted_one(scale, b
     frame = bending.unbent(affine, LOGARITHMS, block)
     np.testing.assert_allclose(frame.unwhiten(positions), affine.unwhiten(positions), atol=1e-4)
     assert jax.tree.map(np.shape, frame) == jax.tree.map(np.shape, bending.fit(*draws, LOGARITHMS, block))
+
+
+def test_a_wide_direction_that_no_block_holds_is_stretched(rng):
+    wide = np.ones(60) / np.sqrt(60)
+    covariance = np.eye(60) + 35 * np.outer(wide, wide)
+    points = rng.multivariate_normal(np.zeros(60), covariance, 1024)
+    frame = bending.fit(points, -points @ np.linalg.inv(covariance), 0, 2)
+    before, after = (
+        np.linalg.norm(np.cov(f.whiten(points).T), 2) for f in (frame._replace(wide=None), frame)
+    )
+    assert before > 20
+    assert after < 3

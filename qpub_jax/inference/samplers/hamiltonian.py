@@ -13,9 +13,17 @@ from qpub_jax.model.linear import LinearTarget
 from qpub_jax.model.problem import Target
 
 # One entry for each round. The last only settles the step size.
-_THINNING = (1, 1, 2, 1)
-_FIRST_STEP, _FIRST_DURATION, _FIRST_GAIN, _GAIN = 0.02, 1.5, 0.6, 0.3
-_DURATION_RANGE = (1.5, 4.0)
+_NUTS_THINNING = (1, 1, 2, 1)
+# Trajectories for each draw, and their length as a share of a kept one's. Short ones give the many gradients
+# that a dense metric needs.
+_HMC_ROUNDS = ((4, 0.2), (4, 0.3), (4, 0.4), (1, 0.6))
+_FIRST_STEP, _FIRST_GAIN, _GAIN = 0.02, 0.6, 0.3
+_DURATION_RANGE = (1.5, 2.7)
+# The time in which the momentum fades: at first, at most, and for each standard deviation to be crossed.
+_FIRST_MEMORY, _LONGEST_MEMORY, _MEMORY = 2.0, 8.0, 1.4
+_CHANCES = 3
+# The fragments mix fast. Slowed, they feel less of the error from their volume's rare kicks.
+_FRAGMENT_SPEED = 0.4
 
 
 class _Hamiltonian(Sampler):
@@ -29,7 +37,7 @@ class _Hamiltonian(Sampler):
 
     def _settled(self, trace: Trace, rounds: int) -> tuple[np.ndarray, np.ndarray]:
         """All chains' positions and gradients, without their first approach."""
-        late = slice(self.plan.draws // 2 if rounds == 1 else 0, None)
+        late = slice(trace.position.shape[1] // 2 if rounds == 1 else 0, None)
         positions, gradients = (np.asarray(field)[:, late] for field in (trace.position, trace.gradient))
         return np.concatenate(positions), np.concatenate(gradients)
 
@@ -37,7 +45,7 @@ class _Hamiltonian(Sampler):
 class Hmc(_Hamiltonian):
     @staticmethod
     def kernel(plan: Plan) -> Kernel:
-        return hmc.build_kernel(plan.substeps)
+        return hmc.step
 
     def no_info(self) -> Any:
         return hmc.HmcInfo._make(np.zeros(3))
@@ -46,28 +54,42 @@ class Hmc(_Hamiltonian):
         logarithms = 0 if isinstance(target, LinearTarget) else len(target.fixed)
         frame = bending.unbent(start.frame, logarithms, min(target.dim, DENSE_LIMIT))
         own = self.settings.hmc
-        fields = own.acceptance, _FIRST_DURATION, np.int32(own.max_steps)
+        # Chains in lockstep would all wait for one that takes another chance.
+        chances = _CHANCES if self.plan.group_size == 1 else 1
+        parameters = hmc.HmcParameters(own.acceptance, 0.0, np.int32(own.max_steps), 0.0, np.int32(chances))
         state = hmc.init(self._grouped(start.positions), _FIRST_STEP, _FIRST_GAIN)
-        return Population(frame, state, hmc.HmcParameters._make(map(np.asarray, fields)), _THINNING[0])
+        thin, share = _HMC_ROUNDS[0]
+        return Population(frame, state, _shortened(_with_memory(parameters, _FIRST_MEMORY), share), thin)
 
     def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
         old, state = population.frame, population.state
         step = float(np.exp(np.median(state.log_step)))
-        if rounds == len(_THINNING):
-            return population._replace(state=hmc.init(state.position, step, 0), thin=1, warm=True)
+        if rounds == len(_HMC_ROUNDS):
+            parameters = _shortened(population.parameters, 1 / _HMC_ROUNDS[-1][1])
+            return Population(old, hmc.init(state.position, step, 0), parameters, 1, warm=True)
         positions, gradients = self._settled(trace, rounds)
         points = old.unwhiten(positions)
-        frame = bending.fit(
-            points, old.unwhiten_gradient(points, gradients), len(old.knee), len(old.block.centre)
-        )
-        # A trajectory should cross the widest direction that the whitening leaves.
-        duration = np.clip(_DURATION_RANGE[0] * _widest(frame.whiten(points)), *_DURATION_RANGE)
-        return Population(
-            frame,
-            hmc.init(frame.whiten(old.unwhiten(state.position)), step, _GAIN),
-            population.parameters._replace(duration=np.asarray(duration)),
-            _THINNING[rounds],
-        )
+        gradients = old.unwhiten_gradient(points, gradients)
+        speed = _FRAGMENT_SPEED if self.plan.substeps > 1 else 1
+        frame = bending.fit(points, gradients, len(old.knee), len(old.block.centre), speed)
+        # The momentum should last across the widest direction that the whitening leaves.
+        memory = min(_MEMORY * _widest(frame.whiten(points[:: self.plan.detail])), _LONGEST_MEMORY)
+        thin, share = _HMC_ROUNDS[rounds]
+        state = hmc.init(frame.whiten(old.unwhiten(state.position)), step, _GAIN)
+        return Population(frame, state, _shortened(_with_memory(population.parameters, memory), share), thin)
+
+
+def _with_memory(parameters: hmc.HmcParameters, memory: float) -> hmc.HmcParameters:
+    duration = np.clip(memory / 3, *_DURATION_RANGE)
+    return parameters._replace(duration=duration, persistence=np.exp(-duration / memory))
+
+
+def _shortened(parameters: hmc.HmcParameters, share: float) -> hmc.HmcParameters:
+    """The momentum lasts as long as before."""
+    shorter = parameters._replace(
+        duration=share * parameters.duration, persistence=parameters.persistence**share
+    )
+    return hmc.HmcParameters._make(map(np.asarray, shorter))
 
 
 def _widest(points: np.ndarray) -> float:
@@ -95,13 +117,13 @@ class Nuts(_Hamiltonian):
         )
         parameters = nuts.NutsParameters._make([np.asarray(self.settings.nuts.acceptance)])
         return Population(
-            start.frame, nuts.NutsState._make(map(self._grouped, fields)), parameters, _THINNING[0]
+            start.frame, nuts.NutsState._make(map(self._grouped, fields)), parameters, _NUTS_THINNING[0]
         )
 
     def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
         frame, state = population.frame, population.state
         log_step = np.full_like(state.log_step, np.median(state.log_step))
-        if rounds == len(_THINNING):
+        if rounds == len(_NUTS_THINNING):
             return population._replace(
                 state=state._replace(log_step=log_step, gain=0 * state.gain), thin=1, warm=True
             )
@@ -115,4 +137,4 @@ class Nuts(_Hamiltonian):
             log_step=log_step,
             gain=np.ones_like(state.gain),
         )
-        return population._replace(frame=frame.then(inner), state=state, thin=_THINNING[rounds])
+        return population._replace(frame=frame.then(inner), state=state, thin=_NUTS_THINNING[rounds])

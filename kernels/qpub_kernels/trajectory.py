@@ -1,0 +1,62 @@
+"""Leapfrog trajectories with a unit mass. Each is reversible and keeps volume, whatever its forces."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from qpub_kernels.base import LogDensity
+
+
+class Guided(NamedTuple):
+    """A log density whose forces come from a cheaper stand-in, `stiff` plus `smooth`.
+
+    An error in the stand-in costs acceptance, but does not bias the draws. `smooth` is costly and varies
+    slowly, so it kicks once in `substeps` leapfrog steps.
+    """
+
+    exact: LogDensity
+    stiff: LogDensity
+    smooth: LogDensity
+    substeps: int
+
+    def __call__(self, position: Float[Array, " dim"], /) -> Float[Array, ""]:
+        return self.exact(position)
+
+
+class Point(NamedTuple):
+    position: Float[Array, " dim"]
+    momentum: Float[Array, " dim"]
+    logdensity: Float[Array, ""]
+    gradient: Float[Array, " dim"]
+    smooth_gradient: Float[Array, " dim"]
+
+
+def kinetic_energy(momentum: Float[Array, " dim"], position: Any = None) -> Float[Array, ""]:
+    return jnp.sum(momentum**2) / 2
+
+
+def travel(density: LogDensity, start: Point, step_size: Array, kicks: Array) -> Point:
+    if not isinstance(density, Guided):
+        return Point._make((*_leapfrog(density, start[:4], step_size, kicks), start.smooth_gradient))
+
+    half = density.substeps * step_size / 2
+
+    def kick_to_kick(_: Array, point: Point) -> Point:
+        position, momentum, stale, whole, smooth = point
+        inner = position, momentum + half * smooth, stale, whole - smooth
+        position, momentum, _, stiff = _leapfrog(density.stiff, inner, step_size, density.substeps)
+        smooth = jax.grad(density.smooth)(position)
+        return Point(position, momentum + half * smooth, stale, stiff + smooth, smooth)
+
+    end = jax.lax.fori_loop(0, kicks, kick_to_kick, start)
+    return end._replace(logdensity=density.exact(end.position))
+
+
+def _leapfrog(density: LogDensity, state: tuple[Any, ...], step_size: Array, steps: Array | int) -> Any:
+    # Importing BlackJAX takes longer than a small run of another kernel.
+    from blackjax.mcmc.integrators import IntegratorState, velocity_verlet
+
+    one_step = velocity_verlet(density, kinetic_energy)
+    return jax.lax.fori_loop(0, steps, lambda _, state: one_step(state, step_size), IntegratorState(*state))
