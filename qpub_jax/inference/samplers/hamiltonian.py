@@ -17,6 +17,8 @@ _NUTS_THINNING = (1, 1, 2, 1)
 # Trajectories for each draw, and their length as a share of a kept one's. Short ones give the many gradients
 # that a dense metric needs.
 _HMC_ROUNDS = ((4, 0.2), (4, 0.3), (4, 0.4), (1, 0.6))
+# Where gradients are costly, half the warm-up is worth the twentieth that it takes from the kept draws' rate.
+_COSTLY_ROUNDS = ((4, 0.15), (4, 0.15), (4, 0.2), (1, 0.5))
 _FIRST_STEP, _FIRST_GAIN, _GAIN = 0.02, 0.6, 0.3
 _DURATION_RANGE = (1.5, 2.7)
 # The time in which the momentum fades: at first, at most, and for each standard deviation to be crossed.
@@ -47,6 +49,10 @@ class Hmc(_Hamiltonian):
     def kernel(plan: Plan) -> Kernel:
         return hmc.step
 
+    @property
+    def _rounds(self) -> tuple[tuple[int, float], ...]:
+        return _COSTLY_ROUNDS if self.plan.substeps > 1 else _HMC_ROUNDS
+
     def no_info(self) -> Any:
         return hmc.HmcInfo._make(np.zeros(3))
 
@@ -58,14 +64,14 @@ class Hmc(_Hamiltonian):
         chances = _CHANCES if self.plan.group_size == 1 else 1
         parameters = hmc.HmcParameters(own.acceptance, 0.0, np.int32(own.max_steps), 0.0, np.int32(chances))
         state = hmc.init(self._grouped(start.positions), _FIRST_STEP, _FIRST_GAIN)
-        thin, share = _HMC_ROUNDS[0]
+        thin, share = self._rounds[0]
         return Population(frame, state, _shortened(_with_memory(parameters, _FIRST_MEMORY), share), thin)
 
     def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
         old, state = population.frame, population.state
         step = float(np.exp(np.median(state.log_step)))
-        if rounds == len(_HMC_ROUNDS):
-            parameters = _shortened(population.parameters, 1 / _HMC_ROUNDS[-1][1])
+        if rounds == len(self._rounds):
+            parameters = _shortened(population.parameters, 1 / self._rounds[-1][1])
             return Population(old, hmc.init(state.position, step, 0), parameters, 1, warm=True)
         positions, gradients = self._settled(trace, rounds)
         points = old.unwhiten(positions)
@@ -74,7 +80,7 @@ class Hmc(_Hamiltonian):
         frame = bending.fit(points, gradients, len(old.knee), len(old.block.centre), speed)
         # The momentum should last across the widest direction that the whitening leaves.
         memory = min(_MEMORY * _widest(frame.whiten(points[:: self.plan.detail])), _LONGEST_MEMORY)
-        thin, share = _HMC_ROUNDS[rounds]
+        thin, share = self._rounds[rounds]
         state = hmc.init(frame.whiten(old.unwhiten(state.position)), step, _GAIN)
         return Population(frame, state, _shortened(_with_memory(population.parameters, memory), share), thin)
 
