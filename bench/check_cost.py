@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 from qpub_jax.results.check import check_job
 
 DECOMPOSITIONS: dict[str, Callable[[np.ndarray], object]] = {

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from bench.reference import LARGEST_SIGMA, LOWER, UPPER, Regression, numpyro_draws, regression
-from qpub_jax.job import Job
+from qpub_jax.inference.job import Job
 
 
 def numpyro_nuts(job: Job, ess: float, seconds: float, seed: int) -> np.ndarray:

@@ -17,7 +17,7 @@ import qpub_jax
 from qpub_jax.identifiability import assess
 from qpub_jax.identifiability.curvature import closed_form_curvature
 from qpub_jax.identifiability.planner import TITRATION_ERROR
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 
 TITRATIONS = 5
 STOP = {"stop.ess": 100, "stop.rhat": 1.05, "stop.max_seconds": 180}

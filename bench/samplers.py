@@ -80,8 +80,8 @@ def measure(
 
     from bench.peers import PEERS
     from qpub_jax.inference import loop
+    from qpub_jax.inference.job import open_job
     from qpub_jax.inference.sampling import Sampling
-    from qpub_jax.job import open_job
 
     case, row = CASES[name], {}
     library = {"numpyro": "numpyro.infer", "pydream": "pydream.core"}

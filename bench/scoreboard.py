@@ -14,7 +14,7 @@ import pandas as pd
 import qpub_jax
 from bench.cases import require, write_digest
 from qpub_jax.config.load import parse_overrides
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 from qpub_jax.model.prior import TYPICAL_SPREAD
 from qpub_jax.simulate.score import score
 

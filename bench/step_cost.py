@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from bench.cases import require
 from qpub_jax.inference.executor import Executor
+from qpub_jax.inference.job import open_job
 from qpub_jax.inference.loop import sample
 from qpub_jax.inference.sampling import Sampling
-from qpub_jax.job import open_job
 
 _REPEATS = 200
 

@@ -13,7 +13,7 @@ import pandas as pd
 import qpub_jax
 from qpub_jax.identifiability import assess
 from qpub_jax.identifiability.curvature import differentiated_curvature
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 
 CONFIGS = Path(__file__).resolve().parents[1] / "configs" / "thesis"
 TITRATION_ERRORS = (1e-7, 1e-3, 0.05, 0.15)

@@ -2,6 +2,6 @@
 
 from qpub_jax.api import check, report, resume, run, sweep
 from qpub_jax.errors import InputError, Interrupted, StorageError
-from qpub_jax.result import Result
+from qpub_jax.results.result import Result
 
 __all__ = ["InputError", "Interrupted", "Result", "StorageError", "check", "report", "resume", "run", "sweep"]

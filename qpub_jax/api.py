@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from qpub_jax.result import Result
+    from qpub_jax.results.result import Result
 
     Input = str | Path | Sequence[str | Path] | Sequence[DataFrame] | DataFrame | Mapping[str, Any]
 
@@ -35,7 +35,7 @@ def run(
 
 def check(input: Input, *, settings: Settings | None = None) -> dict[str, Any]:
     """What was read, what the data can decide and what to titrate, as `qpub check --json` prints it."""
-    from qpub_jax.job import open_job
+    from qpub_jax.inference.job import open_job
     from qpub_jax.results.check import check_job
 
     return check_job(open_job(input, settings))

@@ -9,8 +9,8 @@ from qpub_jax import api
 from qpub_jax.cli import common
 from qpub_jax.cli.common import Assignments, Input, Seed
 from qpub_jax.cli.r_flags import r_output_folder
-from qpub_jax.result import Result
-from qpub_jax.signals import catching_signals
+from qpub_jax.results.result import Result
+from qpub_jax.system.interrupts import catching_interrupts
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new or empty folder for the results.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")]
@@ -19,7 +19,7 @@ _ROWS_SHOWN, _WIDEST_SEQUENCE = 30, 40
 
 def run(source: Input, out: Out = None, seed: Seed = None, assignments: Assignments = None) -> None:
     """Infer conversion factors and amounts. R QPuB's -infol, -outfol, -titr and -tim work too."""
-    with catching_signals():
+    with catching_interrupts():
         settings = common.overrides(assignments, seed=seed)
         common.use_compilation_cache()
         _present(api.run(source, out or _default_folder(source), settings=settings, progress=True))
@@ -27,7 +27,7 @@ def run(source: Input, out: Out = None, seed: Seed = None, assignments: Assignme
 
 def resume(folder: Folder, assignments: Assignments = None) -> None:
     """Continue a stopped run, or extend a finished one."""
-    with catching_signals():
+    with catching_interrupts():
         common.use_compilation_cache()
         _present(api.resume(folder, settings=common.overrides(assignments), progress=True))
 

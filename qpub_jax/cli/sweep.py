@@ -8,7 +8,7 @@ import typer
 from qpub_jax import api
 from qpub_jax.cli import common
 from qpub_jax.cli.common import Assignments
-from qpub_jax.signals import catching_signals
+from qpub_jax.system.interrupts import catching_interrupts
 
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="A YAML config with a `sweep` key.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder, or this sweep's own.")]
@@ -17,7 +17,7 @@ _ROWS_SHOWN, _ERRORS_SHOWN = 30, 5
 
 def sweep(config: Config, out: Out, assignments: Assignments = None) -> None:
     """Do many runs and gather them in one table. Run it again to do only what is missing."""
-    with catching_signals():
+    with catching_interrupts():
         settings = common.overrides(assignments)
         common.use_compilation_cache()
         table = api.sweep(config, out, settings=settings, progress=True)

@@ -14,9 +14,9 @@ from qpub_jax.config.r_folder import find_file, holds_titration, read_comparison
 from qpub_jax.config.schema import Config
 from qpub_jax.config.validation import validate
 from qpub_jax.config.yaml_text import format_yaml, parse_yaml, plain_value, read_yaml
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
-from qpub_jax.text import quoted
+from qpub_jax.storage.text import quoted
 
 __all__ = [
     "dump_config",

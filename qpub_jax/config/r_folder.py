@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from typing import Any
 
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
-from qpub_jax.text import MAX_SETTINGS_BYTES, quoted, read_settings_text, suggestion
+from qpub_jax.storage.text import MAX_SETTINGS_BYTES, quoted, read_settings_text, suggestion
 
 _NUMBERS = {
     "loaded": "substrate.loaded",

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from qpub_jax.config.keys import child, dotted_keys, section_of
 from qpub_jax.errors import InputError
-from qpub_jax.text import quoted, suggestion
+from qpub_jax.storage.text import quoted, suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
 _SHOWN = 8

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from qpub_jax.errors import InputError
-from qpub_jax.text import quoted, read_settings_text
+from qpub_jax.storage.text import quoted, read_settings_text
 
 MAX_DEPTH = 20
 MAX_VALUES = 1_000_000

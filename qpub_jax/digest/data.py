@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Float
 
-from qpub_jax.notes import Note
+from qpub_jax.digest.notes import Note
 
 
 @dataclass(frozen=True, order=True)
@@ -66,6 +66,10 @@ class Kinetic:
     signals: Float[np.ndarray, "product time"]
     substrate: Float[np.ndarray, " time"]
     """The intact substrate, in the terms of `Digest.substrate_source`."""
+    errors: Float[np.ndarray, "product time"] | None = None
+    """Each signal's own standard error, where its source gives one. NaN where it does not."""
+    heavy: Float[np.ndarray, "product time"] | None = None
+    """The signals of heavy-labelled standards. NaN for a product without one."""
 
 
 @dataclass(frozen=True, eq=False)

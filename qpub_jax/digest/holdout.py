@@ -38,5 +38,7 @@ def _at(kinetic: Kinetic, later: np.ndarray) -> list[Kinetic]:
         times=kinetic.times[chosen],
         signals=kinetic.signals[:, chosen],
         substrate=kinetic.substrate[chosen],
+        errors=None if kinetic.errors is None else kinetic.errors[:, chosen],
+        heavy=None if kinetic.heavy is None else kinetic.heavy[:, chosen],
     )
     return [part] if later.any() else []

@@ -16,7 +16,7 @@ from qpub_jax.identifiability.rough_fit import SIMILAR_AMOUNTS, SIMILAR_FACTORS,
 from qpub_jax.identifiability.spectrum import Spectrum, spectrum
 from qpub_jax.identifiability.uncertainty import Uncertainty, evidence, noisy_uncertainty
 from qpub_jax.model.problem import Problem
-from qpub_jax.threads import blas_threads, cores
+from qpub_jax.system.threads import blas_threads, cores
 
 _Z90 = 1.645
 _SPECTRUM_PRODUCTS, _SPECTRUM_ENTRIES, _SPECTRUM_WORK = 3500, 6e7, 3e11

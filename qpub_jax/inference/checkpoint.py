@@ -25,12 +25,13 @@ from qpub_kernels.whitening import Frame
 from qpub_jax.config.load import dump_config, load_config
 from qpub_jax.config.yaml_text import parse_yaml
 from qpub_jax.digest.data import Digest, Kinetic, Origin, Product, Titration
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError, StorageError
 from qpub_jax.inference.draws import Draws
+from qpub_jax.inference.job import Job
 from qpub_jax.inference.plan import Plan
 from qpub_jax.inference.samplers import Population
 from qpub_jax.inference.sampling import Progress, Sampling
-from qpub_jax.job import Job
 from qpub_jax.model.linear import LinearTarget, Reduced
 from qpub_jax.model.prior import Earlier, Measured, Pooling, PriorDensity
 from qpub_jax.model.problem import Target
@@ -38,7 +39,6 @@ from qpub_jax.model.propagated import Fragments, PropagatedTarget
 from qpub_jax.model.sites import Flows, Incidence
 from qpub_jax.model.steps import Steps
 from qpub_jax.model.walls import Walls
-from qpub_jax.notes import Note
 from qpub_jax.storage.atomic import PARTIAL, write_bytes
 from qpub_jax.storage.records import read_record, require_format, write_record
 

@@ -17,7 +17,7 @@ from qpub_jax.inference.devices import QUICK_COMPILATION
 from qpub_jax.inference.plan import Plan, array_size
 from qpub_jax.inference.samplers import SAMPLERS, Population, Sampler
 from qpub_jax.model.problem import Target
-from qpub_jax.threads import cores
+from qpub_jax.system.threads import cores
 
 _POLL_SECONDS = 0.05
 _SMALL = 30_000

@@ -13,7 +13,7 @@ from qpub_jax.inference.brief import advance_briefly, is_brief
 from qpub_jax.inference.devices import describe
 from qpub_jax.inference.executor import Executor, Outcome
 from qpub_jax.inference.sampling import Sampling
-from qpub_jax.threads import blas_threads, cores
+from qpub_jax.system.threads import blas_threads, cores
 
 
 def _raise(run: Sampling, error: Exception) -> None:

@@ -19,7 +19,7 @@ from qpub_jax.inference.samplers import Population, sampler_for
 from qpub_jax.inference.stopping import Verdict, judge, next_check
 from qpub_jax.model.problem import Problem, Target
 from qpub_jax.model.propagated import PropagatedTarget
-from qpub_jax.threads import blas_threads
+from qpub_jax.system.threads import blas_threads
 
 _START, _KEYS, _VALUES = range(3)
 _FLOAT32_TOLERANCE = 0.02

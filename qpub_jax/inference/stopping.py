@@ -8,7 +8,7 @@ from qpub_kernels.diagnostics import Diagnostics, diagnose, minimum_multivariate
 
 from qpub_jax.config.inference import StopSettings
 from qpub_jax.inference.draws import Draws
-from qpub_jax.threads import cores
+from qpub_jax.system.threads import cores
 
 # Below this many values, threads would mostly wait for the interpreter's lock.
 _WORTH_THREADS = 400_000

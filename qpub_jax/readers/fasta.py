@@ -4,7 +4,7 @@ import io
 import re
 
 from qpub_jax.errors import InputError
-from qpub_jax.text import quoted, suggestion
+from qpub_jax.storage.text import quoted, suggestion
 
 
 def read_fasta(text: str, label: str) -> dict[str, str]:

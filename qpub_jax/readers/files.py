@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from qpub_jax.config.r_folder import find_file
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.sheets import MAX_ROWS, Sheet, workbook_sheets
-from qpub_jax.text import MAX_TABLE_BYTES, decode, read_bytes
+from qpub_jax.storage.text import MAX_TABLE_BYTES, decode, read_bytes
 
 MAX_FILES = 10_000
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")

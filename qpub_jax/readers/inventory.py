@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 from qpub_jax.config.r_folder import find_file
 from qpub_jax.config.schema import Config
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.files import FASTA_SUFFIXES, Files, data_folder, listing
 from qpub_jax.readers.layouts import HEADER_SEARCH, recognise, unrecognised
 from qpub_jax.readers.numbers import is_number
 from qpub_jax.readers.sheets import Sheet, frame_sheet
 from qpub_jax.readers.table import Layout, Table
-from qpub_jax.text import suggestion
+from qpub_jax.storage.text import suggestion
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from qpub_jax.digest.data import Product
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.series import Course
 
 

@@ -8,7 +8,7 @@ from qpub_jax.readers.sequences import bare_sequence
 from qpub_jax.readers.sheets import Sheet
 from qpub_jax.readers.table import AMOUNT_UNIT, Layout, Table, column_roles, is_comment, is_units_row
 from qpub_jax.readers.times import parse_time
-from qpub_jax.text import quoted
+from qpub_jax.storage.text import quoted
 
 HEADER_SEARCH = 60
 _AMOUNT = re.compile(rf"\b(amount|conc|concentration|loaded|{AMOUNT_UNIT})\b", re.I)

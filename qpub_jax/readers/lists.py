@@ -4,8 +4,8 @@ from itertools import accumulate
 
 import numpy as np
 
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.numbers import is_missing, parse_numbers
 from qpub_jax.readers.sequences import form_of
 from qpub_jax.readers.series import Course, Series, courses, row_labels

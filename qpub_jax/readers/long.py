@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from operator import itemgetter
 
-from qpub_jax.notes import Note
+from qpub_jax.digest.notes import Note
 from qpub_jax.readers.series import (
     Course,
     Labels,

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.fusion import fuse
 from qpub_jax.readers.series import MAX_SIGNALS, Course
 

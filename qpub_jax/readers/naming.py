@@ -7,11 +7,11 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 from qpub_jax.config.reading import FileSettings
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.files import TABLE_SUFFIXES
 from qpub_jax.readers.series import Course
-from qpub_jax.text import suggestion
+from qpub_jax.storage.text import suggestion
 
 _GAP = r"[-_. ]"
 _TECHNICAL = re.compile(

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from qpub_jax.errors import InputError
-from qpub_jax.text import quoted
+from qpub_jax.storage.text import quoted
 
 Decimal = Literal["point", "comma"]
 

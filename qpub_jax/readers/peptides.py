@@ -6,8 +6,8 @@ import numpy as np
 
 from qpub_jax.digest.alignment import Isoleucine, align, fold
 from qpub_jax.digest.data import Product
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.series import Course
 
 MAX_PRODUCTS = 200_000

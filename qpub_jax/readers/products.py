@@ -8,7 +8,7 @@ from qpub_jax.digest.alignment import fold
 from qpub_jax.digest.data import Digest, Origin, Product
 from qpub_jax.errors import InputError
 from qpub_jax.readers.sequences import bare_sequence
-from qpub_jax.text import suggestion
+from qpub_jax.storage.text import suggestion
 
 
 def product_settings(config: Config, digest: Digest) -> dict[str, ProductSettings]:

@@ -10,8 +10,8 @@ import numpy as np
 from qpub_jax.config.r_folder import find_file
 from qpub_jax.config.schema import Config
 from qpub_jax.digest.data import Digest, Kinetic
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.files import Files
 from qpub_jax.readers.inventory import Inventory, take_inventory
 from qpub_jax.readers.kinetics import from_time_zero, products_to_keep, usable_courses
@@ -29,7 +29,7 @@ from qpub_jax.readers.standards import with_titrations
 from qpub_jax.readers.substrate import select_substrate, substrate_sequence
 from qpub_jax.readers.table import Table
 from qpub_jax.readers.wide import read_transposed, read_wide
-from qpub_jax.text import quoted
+from qpub_jax.storage.text import quoted
 
 if TYPE_CHECKING:
     from pandas import DataFrame

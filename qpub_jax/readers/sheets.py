@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qpub_jax.errors import InputError
-from qpub_jax.text import MAX_TABLE_BYTES
+from qpub_jax.storage.text import MAX_TABLE_BYTES
 
 if TYPE_CHECKING:
     from pandas import DataFrame

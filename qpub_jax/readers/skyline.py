@@ -5,14 +5,14 @@ import re
 from collections import Counter
 from functools import lru_cache
 
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.long import Identity, gather
 from qpub_jax.readers.numbers import is_missing
 from qpub_jax.readers.series import Course, Labels, courses, row_form, row_labels
 from qpub_jax.readers.table import Table
 from qpub_jax.readers.times import Time
-from qpub_jax.text import quoted
+from qpub_jax.storage.text import quoted
 
 Samples = dict[str, tuple[Labels, Time] | None]
 """By raw file. None marks a control, which belongs to no kinetic."""

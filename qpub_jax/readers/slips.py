@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qpub_jax.digest.data import Digest, Kinetic
-from qpub_jax.notes import Note
+from qpub_jax.digest.notes import Note
 
 # The substrate only falls, so a rise by this factor is no noise.
 _IMPOSSIBLE_RISE = 10

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from qpub_jax.config.reading import ProductSettings
 from qpub_jax.digest.data import Digest, Titration
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.inventory import Inventory
 from qpub_jax.readers.table import Table
 from qpub_jax.readers.titration import read_titration

@@ -7,14 +7,14 @@ import numpy as np
 
 from qpub_jax.config.r_folder import find_file
 from qpub_jax.digest.alignment import align, fold
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.fasta import choose_record, read_fasta
 from qpub_jax.readers.files import FASTA_SUFFIXES
 from qpub_jax.readers.inventory import Inventory
 from qpub_jax.readers.sequences import MAX_SUBSTRATE_LENGTH, bare_sequence
 from qpub_jax.readers.series import Course
-from qpub_jax.text import quoted, suggestion
+from qpub_jax.storage.text import quoted, suggestion
 
 _CANDIDATES = 20
 _PRESENT = 0.6

@@ -9,13 +9,13 @@ from typing import Literal
 
 import numpy as np
 
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.numbers import Decimal, is_missing, parse_numbers
 from qpub_jax.readers.sequences import MAX_SUBSTRATE_LENGTH, bare_sequence
 from qpub_jax.readers.sheets import Row, Sheet
 from qpub_jax.readers.times import Time, is_unit, parse_time
-from qpub_jax.text import quoted
+from qpub_jax.storage.text import quoted
 
 Layout = Literal["wide", "transposed", "lists", "long", "skyline", "sample list", "titration"]
 

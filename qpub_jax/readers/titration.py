@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from qpub_jax.digest.data import Titration
+from qpub_jax.digest.notes import Note
 from qpub_jax.digest.titration import fit_titration
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.numbers import is_missing, is_number
 from qpub_jax.readers.table import Table, is_units_row
 

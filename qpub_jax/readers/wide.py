@@ -2,8 +2,8 @@
 
 import re
 
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.notes import Note
 from qpub_jax.readers.numbers import is_missing, is_number
 from qpub_jax.readers.sequences import form_of
 from qpub_jax.readers.series import (

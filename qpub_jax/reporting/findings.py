@@ -5,9 +5,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from qpub_jax.result import Result
 from qpub_jax.results.analyses import Analyses
 from qpub_jax.results.posterior import Posterior
+from qpub_jax.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from qpub_jax.digest.titration import TitrationFit, fit_titration
 from qpub_jax.errors import InputError
-from qpub_jax.job import Job
+from qpub_jax.inference.job import Job
 
 RELATIVE = "relative"
 

@@ -9,7 +9,7 @@ import numpy as np
 from qpub_jax.digest.data import Kinetic
 from qpub_jax.digest.positions import uncovered_positions
 from qpub_jax.identifiability import Identifiability, assess
-from qpub_jax.job import Job
+from qpub_jax.inference.job import Job
 from qpub_jax.results.calibration import calibration
 
 FORMAT_VERSION = 1

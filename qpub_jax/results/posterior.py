@@ -8,9 +8,9 @@ from jaxtyping import Float
 
 from qpub_jax.digest.data import Digest
 from qpub_jax.identifiability import Identifiability, assess
+from qpub_jax.inference.job import Job
 from qpub_jax.inference.sampling import Sampling
 from qpub_jax.inference.stopping import Verdict
-from qpub_jax.job import Job
 from qpub_jax.model.problem import Problem
 
 _SAMPLE = 2000

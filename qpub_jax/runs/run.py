@@ -9,21 +9,21 @@ from typing import Any
 
 from qpub_jax.config.load import dump_config
 from qpub_jax.config.schema import Config
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError, Interrupted
 from qpub_jax.inference.checkpoint import Checkpoint, Saved
 from qpub_jax.inference.devices import choose_devices
+from qpub_jax.inference.job import Job, read_job
 from qpub_jax.inference.loop import sample
 from qpub_jax.inference.sampling import Progress, Sampling
-from qpub_jax.job import Job, read_job
-from qpub_jax.notes import Note
-from qpub_jax.result import Result
 from qpub_jax.results.calibration import calibration
 from qpub_jax.results.posterior import Posterior
+from qpub_jax.results.result import Result
 from qpub_jax.runs import folder as folders
 from qpub_jax.runs.progress import showing_progress
 from qpub_jax.runs.write import conclude
-from qpub_jax.signals import catching_signals
 from qpub_jax.storage.atomic import write_text
+from qpub_jax.system.interrupts import catching_interrupts
 
 
 def begin(job: Job, devices: list[Any]) -> Sampling:
@@ -38,7 +38,7 @@ def begin(job: Job, devices: list[Any]) -> Sampling:
 def run_job(job: Job, folder: Path | None, progress: bool, started: float) -> Result:
     """In a folder that the caller has claimed. The total time counts from the `time.monotonic` `started`."""
     devices = choose_devices(job.config.sampler.device)
-    with catching_signals() as interrupted, showing_progress(progress) as show:
+    with catching_interrupts() as interrupted, showing_progress(progress) as show:
         run = begin(job, devices)
         if folder:
             store(job, run, folder)
@@ -65,7 +65,7 @@ def reopen(folder: Path, config: Config) -> tuple[Job, Sampling]:
 def resume_run(folder: Path, settings: Mapping[str, object] | None, progress: bool, started: float) -> Result:
     config = folders.saved_config(folder, settings)
     devices = choose_devices(config.sampler.device)
-    with catching_signals() as interrupted, folders.writing(folder), showing_progress(progress) as show:
+    with catching_interrupts() as interrupted, folders.writing(folder), showing_progress(progress) as show:
         if Checkpoint(folder).exists():
             job, run = reopen(folder, config)
             started -= run.progress.seconds

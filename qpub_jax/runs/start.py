@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from qpub_jax.config.load import dump_config, load_config
-from qpub_jax.result import Result
+from qpub_jax.results.result import Result
 from qpub_jax.runs import folder as folders
-from qpub_jax.signals import catching_signals
 from qpub_jax.storage.atomic import write_text
+from qpub_jax.system.interrupts import catching_interrupts
 
 
 def start_run(
@@ -17,10 +17,10 @@ def start_run(
 ) -> Result:
     """`source` is what `open_job` takes. The total time counts from the `time.monotonic` `started`."""
     config = None if _holds_frames(source) else load_config(source, settings)[0]
-    with catching_signals(), folders.claiming(folder) if folder else nullcontext():
+    with catching_interrupts(), folders.claiming(folder) if folder else nullcontext():
         if folder and config:
             write_text(folder / folders.CONFIG, dump_config(config))
-        from qpub_jax.job import open_job
+        from qpub_jax.inference.job import open_job
         from qpub_jax.runs.run import run_job
 
         return run_job(open_job(source, settings), folder, progress, started)

@@ -3,7 +3,6 @@
 import time
 from pathlib import Path
 
-from qpub_jax.result import Result
 from qpub_jax.results.amounts import amounts_table
 from qpub_jax.results.analyses import analyse
 from qpub_jax.results.balance import balance_table
@@ -11,6 +10,7 @@ from qpub_jax.results.factors import factors_table
 from qpub_jax.results.groups import groups_table
 from qpub_jax.results.posterior import Posterior
 from qpub_jax.results.r_tables import write_r_tables
+from qpub_jax.results.result import Result
 from qpub_jax.results.summary import summarise
 from qpub_jax.storage.atomic import write_text
 from qpub_jax.storage.posterior import write_posterior

@@ -15,7 +15,7 @@ from qpub_jax.sweeps.folder import SweepFolder
 from qpub_jax.sweeps.grid import Point, without_place
 from qpub_jax.sweeps.jobs import Jobs
 from qpub_jax.sweeps.member import Member
-from qpub_jax.threads import blas_threads
+from qpub_jax.system.threads import blas_threads
 
 Ended = Callable[[int, str | None], None]
 """Takes a run's number, and its error if it failed."""

@@ -14,7 +14,7 @@ from qpub_jax.config.load import load_config, read_yaml, validate
 from qpub_jax.config.schema import Config
 from qpub_jax.config.sweep import SweepSettings
 from qpub_jax.errors import InputError
-from qpub_jax.text import quoted
+from qpub_jax.storage.text import quoted
 
 MOST_RUNS = 100_000
 _EXAMPLE = "`sweep: {model.upper: [100, 1000]}`"

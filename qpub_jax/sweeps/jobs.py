@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from qpub_jax.config.schema import Config
-from qpub_jax.job import Job, read_job
-from qpub_jax.notes import Note
+from qpub_jax.digest.notes import Note
+from qpub_jax.inference.job import Job, read_job
 
 _DIGESTS_KEPT = 32
 _READING = {"input", "simulate", "substrate", "data", "products"}

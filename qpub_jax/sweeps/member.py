@@ -8,7 +8,7 @@ import numpy as np
 
 from qpub_jax.inference.checkpoint import Checkpoint
 from qpub_jax.inference.devices import choose_devices
-from qpub_jax.job import Job
+from qpub_jax.inference.job import Job
 from qpub_jax.results.factors import factors_table
 from qpub_jax.results.posterior import Posterior
 from qpub_jax.runs import folder as folders

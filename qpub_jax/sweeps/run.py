@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from qpub_jax.errors import Interrupted
-from qpub_jax.signals import catching_signals
 from qpub_jax.storage.atomic import write_bytes
 from qpub_jax.storage.tables import write_csv, write_csv_parts
 from qpub_jax.sweeps.batches import Order, work
@@ -17,6 +16,7 @@ from qpub_jax.sweeps.grid import Grid, load_grid, require_a_valid_run
 from qpub_jax.sweeps.plot import comparison
 from qpub_jax.sweeps.progress import Tally
 from qpub_jax.sweeps.tables import factor_tables, runs_table, swept_keys
+from qpub_jax.system.interrupts import catching_interrupts
 
 
 def run_sweep(
@@ -27,7 +27,7 @@ def run_sweep(
     cluster = grid.options.cluster
     if remote := bool(cluster.address or cluster.slurm):
         require_dask(cluster)
-    with catching_signals() as interrupted, folder.holding(grid):
+    with catching_interrupts() as interrupted, folder.holding(grid):
         missing = [point for point in grid.points if not folder.is_done(point.number, grid.keep)]
         tally = Tally(len(grid.points), len(grid.points) - len(missing), progress)
         tally.say()

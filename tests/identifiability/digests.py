@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 from tests.shared import shared_tool
 
 CONFIGS = Path(__file__).parents[2] / "configs" / "thesis"

@@ -4,8 +4,8 @@ import pytest
 
 import qpub_jax
 from qpub_jax.inference import brief, executor
+from qpub_jax.inference.job import open_job
 from qpub_jax.inference.sampling import Sampling
-from qpub_jax.job import open_job
 from tests.digests import GAUSSIAN, two_cuts
 
 MODELS = {

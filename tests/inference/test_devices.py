@@ -9,8 +9,8 @@ import pytest
 
 import qpub_jax
 from qpub_jax.inference.executor import Executor
+from qpub_jax.inference.job import open_job
 from qpub_jax.inference.sampling import Sampling
-from qpub_jax.job import open_job
 from tests.digests import GAUSSIAN, two_cuts
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import qpub_jax
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 from tests.digests import FACTORS, GAUSSIAN, QUIET, SUBSTRATE, independent_digest, scores, two_cuts
 
 TRUE = np.array(list(FACTORS.values()))

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from qpub_jax.inference.executor import Executor
+from qpub_jax.inference.job import open_job
 from qpub_jax.inference.loop import sample
 from qpub_jax.inference.sampling import Sampling
-from qpub_jax.job import open_job
 from tests.digests import GAUSSIAN, two_cuts
 
 

@@ -1,8 +1,8 @@
 import jax
 import pytest
 
+from qpub_jax.inference.job import open_job
 from qpub_jax.inference.plan import make_plan
-from qpub_jax.job import open_job
 
 
 def planned(products, settings):

@@ -5,7 +5,7 @@ from qpub_kernels.diagnostics import diagnose
 
 import qpub_jax
 from bench import reference
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 from tests.digests import GAUSSIAN, QUIET, gp100
 from tests.shared import shared
 

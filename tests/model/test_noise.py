@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 from tests.digests import two_cuts
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from qpub_jax import InputError
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 from qpub_jax.model.prior import Earlier
 from qpub_jax.model.problem import Problem
 from tests.digests import FACTORS, GAUSSIAN, two_cuts

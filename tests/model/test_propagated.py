@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 from qpub_jax.model import site_normal
 from qpub_jax.model.sites import flows, incidence, site_matrix
 

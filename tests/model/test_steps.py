@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qpub_jax import InputError
-from qpub_jax.job import open_job
+from qpub_jax.inference.job import open_job
 from qpub_jax.model.steps import product_scale
 from tests.digests import FACTORS, GAUSSIAN, gp100, two_cuts
 

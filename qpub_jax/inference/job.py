@@ -11,10 +11,10 @@ from qpub_jax.config.load import Source, load_config, with_overrides
 from qpub_jax.config.schema import Config
 from qpub_jax.digest.data import Digest
 from qpub_jax.digest.holdout import split
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
 from qpub_jax.model.prior import Earlier
 from qpub_jax.model.problem import Problem
-from qpub_jax.notes import Note
 from qpub_jax.readers import product_settings, read_digest
 from qpub_jax.storage.posterior import read_factors
 

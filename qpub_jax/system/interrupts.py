@@ -11,7 +11,7 @@ _requested = threading.Event()
 
 
 @contextmanager
-def catching_signals() -> Iterator[Callable[[], bool]]:
+def catching_interrupts() -> Iterator[Callable[[], bool]]:
     """Yields whether a signal has come. It can be nested. Outside the main thread it catches nothing."""
     numbers = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
     if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) is _note:

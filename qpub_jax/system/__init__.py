@@ -1,0 +1,1 @@
+"""What the process gets from its machine: cores, and requests to stop."""
