@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import typer
 
-from qpub_jax.cli import check, run, simulate, sweep
+from qpub_jax.cli import check, convert, quantify, refine, run, simulate, sweep
 from qpub_jax.cli.common import BAD_INPUT, CANNOT_WRITE, STOPPED, say
 from qpub_jax.cli.r_flags import translate
 from qpub_jax.errors import InputError, Interrupted, StorageError
@@ -20,6 +20,9 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(check.check)
+app.command()(convert.convert)
+app.command()(quantify.quantify)
+app.command()(refine.refine)
 app.command()(run.resume)
 app.command()(run.report)
 app.command()(sweep.sweep)

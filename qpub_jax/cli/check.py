@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qpub_jax import api
+from qpub_jax.api import runs as api
 from qpub_jax.cli import common
 from qpub_jax.cli.common import Assignments, Input
 

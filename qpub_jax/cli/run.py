@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from qpub_jax import api
+from qpub_jax.api import runs as api
 from qpub_jax.cli import common
 from qpub_jax.cli.common import Assignments, Input, Seed
 from qpub_jax.cli.r_flags import r_output_folder

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from qpub_jax import api
+from qpub_jax.api import runs as api
 from qpub_jax.cli import common
 from qpub_jax.cli.common import Assignments
 from qpub_jax.system.interrupts import catching_interrupts

@@ -8,7 +8,9 @@ from pydantic import Field
 from qpub_jax.config.inference import ModelSettings, SamplerSettings, StopSettings
 from qpub_jax.config.reading import DataSettings, ProductSettings, SubstrateSettings
 from qpub_jax.config.section import Section
+from qpub_jax.config.sequencing import SequencingSettings
 from qpub_jax.config.simulation import SimulationSettings
+from qpub_jax.config.spectra import SpectraSettings
 
 
 class OutputSettings(Section):
@@ -31,6 +33,8 @@ class Config(Section):
     """The same seed, settings and machine give the same draws."""
     substrate: SubstrateSettings = SubstrateSettings()
     data: DataSettings = DataSettings()
+    spectra: SpectraSettings = SpectraSettings()
+    sequencing: SequencingSettings = SequencingSettings()
     products: dict[str, ProductSettings] = Field(default_factory=dict)
     """What is known of single products, by sequence."""
     model: ModelSettings = ModelSettings()

@@ -1,4 +1,4 @@
-"""The public functions. Each imports what it needs when it is called, so importing the package is quick."""
+"""Runs, checks and sweeps."""
 
 from __future__ import annotations
 
