@@ -7,7 +7,7 @@ of a peptide's signal, after removing the constant that its conversion factor ab
 
 import numpy as np
 
-from qpub_jax.readers.fusion import fuse
+from qpub_jax.readers.assembly.fusion import fuse
 
 PEPTIDES = 200
 TIMES = np.tile([0.5, 1, 2, 3, 4, 6], 4)

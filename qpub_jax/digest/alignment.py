@@ -20,7 +20,7 @@ Split = tuple[list[Piece], list[Piece]]
 """The places of a first and of a second piece. A cleavage product has no second."""
 
 
-def fold(sequence: str) -> str:
+def i_as_l(sequence: str) -> str:
     """The sequence as a mass spectrometer sees it: I and L have one mass."""
     return sequence.replace("I", "L")
 
@@ -37,11 +37,11 @@ def align(
     Origins weigh equally. Where the spliced ones are too many to list, a weighted subset stands for them: it
     gives every first piece and every second piece, and so every position, its exact probability.
     """
-    exact, folded = _Index(substrate), _Index(fold(substrate))
+    exact, folded = _Index(substrate), _Index(i_as_l(substrate))
     found: list[tuple[str, list[Split]]] = []
     total = fewest = 0
     for sequence in sequences:
-        searches = [(exact, sequence), (folded, fold(sequence))]
+        searches = [(exact, sequence), (folded, i_as_l(sequence))]
         searches = {"distinct": searches[:1], "fallback": searches, "same": searches[1:]}[isoleucine]
         splits = _search(searches) if sequence else []
         found.append((sequence, splits))

@@ -9,11 +9,11 @@ from qpub_jax.config.r_folder import find_file
 from qpub_jax.config.schema import Config
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.files import FASTA_SUFFIXES, Files, data_folder, listing
-from qpub_jax.readers.layouts import HEADER_SEARCH, recognise, unrecognised
-from qpub_jax.readers.numbers import is_number
-from qpub_jax.readers.sheets import Sheet, frame_sheet
-from qpub_jax.readers.table import Layout, Table
+from qpub_jax.readers.formats.recognition import HEADER_SEARCH, recognise, unrecognised
+from qpub_jax.readers.tables.files import FASTA_SUFFIXES, Files, data_folder, listing
+from qpub_jax.readers.tables.numbers import is_number
+from qpub_jax.readers.tables.sheets import Sheet, frame_sheet
+from qpub_jax.readers.tables.table import InputTable, Layout
 from qpub_jax.storage.text import suggestion
 
 if TYPE_CHECKING:
@@ -29,13 +29,13 @@ _NEEDS = {
 class Inventory:
     config: Config
     files: Files
-    kinetics: list[Table] = field(default_factory=list)
-    titrations: list[Table] = field(default_factory=list)
-    sample_lists: list[Table] = field(default_factory=list)
+    kinetics: list[InputTable] = field(default_factory=list)
+    titrations: list[InputTable] = field(default_factory=list)
+    sample_lists: list[InputTable] = field(default_factory=list)
     fastas: list[Path] = field(default_factory=list)
     strangers: list[Sheet] = field(default_factory=list)
 
-    def named_table(self, path: Path, layout: Layout) -> Table:
+    def named_table(self, path: Path, layout: Layout) -> InputTable:
         """The table in a file that the settings name for one purpose."""
         tables = [recognise(sheet, self.config.data.decimal) for sheet in self.files.sheets(path)]
         matching = [table for table in tables if table and table.layout == layout]
@@ -120,7 +120,7 @@ class Inventory:
             if not (is_named and table.layout in _NEEDS):
                 self._file(table)
 
-    def _worksheets(self, tables: list[Table], path: Path) -> list[Table]:
+    def _worksheets(self, tables: list[InputTable], path: Path) -> list[InputTable]:
         """A workbook's only kinetic takes the file's name, and several take their sheets' names as well."""
         if (wanted := self.config.data.sheet) is not None:
             names = [table.sheet.name for table in tables]
@@ -133,7 +133,7 @@ class Inventory:
         stems = [path.stem] if len(tables) == 1 else [f"{path.stem}_{table.sheet.name}" for table in tables]
         return [replace(t, sheet=replace(t.sheet, name=stem)) for t, stem in zip(tables, stems, strict=True)]
 
-    def _file(self, table: Table) -> None:
+    def _file(self, table: InputTable) -> None:
         {"titration": self.titrations, "sample list": self.sample_lists}.get(
             table.layout, self.kinetics
         ).append(table)

@@ -12,33 +12,33 @@ from qpub_jax.config.schema import Config
 from qpub_jax.digest.data import Digest, Kinetic
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.files import Files
+from qpub_jax.readers.assembly.kinetics import from_time_zero, products_to_keep, usable_courses
+from qpub_jax.readers.assembly.merging import merge_rows
+from qpub_jax.readers.assembly.peptides import identify_products
+from qpub_jax.readers.assembly.products import product_settings, with_origin_weights
+from qpub_jax.readers.assembly.remaining import remaining_fractions
+from qpub_jax.readers.assembly.sanity_checks import sanity_checked
+from qpub_jax.readers.assembly.standards import with_titrations
+from qpub_jax.readers.assembly.substrate import select_substrate, substrate_sequence
+from qpub_jax.readers.formats.aspire import read_aspire
+from qpub_jax.readers.formats.long import read_long
+from qpub_jax.readers.formats.skyline import Samples, read_sample_list, read_skyline
+from qpub_jax.readers.formats.wide import read_transposed, read_wide
 from qpub_jax.readers.inventory import Inventory, take_inventory
-from qpub_jax.readers.kinetics import from_time_zero, products_to_keep, usable_courses
-from qpub_jax.readers.lists import read_lists
-from qpub_jax.readers.long import read_long
-from qpub_jax.readers.merging import merge_rows
-from qpub_jax.readers.naming import name_courses
-from qpub_jax.readers.peptides import identify_products
-from qpub_jax.readers.products import product_settings, with_origin_weights
-from qpub_jax.readers.remaining import remaining_fractions
-from qpub_jax.readers.series import Course
-from qpub_jax.readers.skyline import Samples, read_sample_list, read_skyline
-from qpub_jax.readers.slips import without_slips
-from qpub_jax.readers.standards import with_titrations
-from qpub_jax.readers.substrate import select_substrate, substrate_sequence
-from qpub_jax.readers.table import Table
-from qpub_jax.readers.wide import read_transposed, read_wide
+from qpub_jax.readers.raw import RawKinetic
+from qpub_jax.readers.samples.naming import name_courses
+from qpub_jax.readers.tables.files import Files
+from qpub_jax.readers.tables.table import InputTable
 from qpub_jax.storage.text import quoted
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_READERS = {"wide": read_wide, "transposed": read_transposed, "lists": read_lists, "long": read_long}
+_READERS = {"wide": read_wide, "transposed": read_transposed, "aspire": read_aspire, "long": read_long}
 _LAYOUTS = {
     "wide": "QPuB table (a column per time)",
     "transposed": "table with a column per peptide",
-    "lists": "aSPIRE or qiSPI table",
+    "aspire": "aSPIRE or qiSPI table",
     "long": "long table",
     "skyline": "Skyline report",
 }
@@ -53,7 +53,7 @@ def read_digest(config: Config, frames: Mapping[str, "DataFrame"] | None = None)
     courses = usable_courses(courses, files.notes)
     name, substrate = substrate_sequence(name, courses, inventory)
     digest = replace(
-        without_slips(_assemble(substrate, courses, config, files.notes), files.notes),
+        sanity_checked(_assemble(substrate, courses, config, files.notes), files.notes),
         name=name,
         layout=", ".join(dict.fromkeys(_LAYOUTS[table.layout] for table in inventory.kinetics)),
         notes=tuple(files.notes),
@@ -62,13 +62,13 @@ def read_digest(config: Config, frames: Mapping[str, "DataFrame"] | None = None)
     return replace(digest, notes=tuple(dict.fromkeys(files.notes)), hashes=files.hashes)
 
 
-def _courses(table: Table, inventory: Inventory) -> list[Course]:
+def _courses(table: InputTable, inventory: Inventory) -> list[RawKinetic]:
     if table.layout == "skyline":
         return read_skyline(table, _samples(table, inventory), inventory.files.notes)
     return _READERS[table.layout](table, inventory.files.notes)
 
 
-def _samples(report: Table, inventory: Inventory) -> Samples:
+def _samples(report: InputTable, inventory: Inventory) -> Samples:
     path, found = inventory.config.data.sample_list, inventory.sample_lists
     if path is None and not found and report.sheet.folder:
         path = find_file(report.sheet.folder, "sample_list.csv")
@@ -81,7 +81,7 @@ def _samples(report: Table, inventory: Inventory) -> Samples:
     return read_sample_list(table, inventory.files.notes)
 
 
-def _assemble(substrate: str, courses: list[Course], config: Config, notes: list[Note]) -> Digest:
+def _assemble(substrate: str, courses: list[RawKinetic], config: Config, notes: list[Note]) -> Digest:
     names = name_courses(courses, config.data.files, notes)
     products, targets = identify_products(substrate, courses, config.data.il_equivalent, notes)
     if not products:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qpub_jax.digest.alignment import fold
+from qpub_jax.digest.alignment import i_as_l
 from qpub_jax.digest.data import Origin, Product
 from qpub_jax.simulate.network import Network, Reaction, fragment
 
@@ -47,7 +47,7 @@ def without_twins(substrate: str, peptides: Sequence[Product]) -> list[Product]:
     """Where a list spells one peptide with both I and L, only the substrate's own spelling stays."""
     spellings: dict[str, list[Product]] = defaultdict(list)
     for peptide in peptides:
-        spellings[fold(peptide.sequence)].append(peptide)
+        spellings[i_as_l(peptide.sequence)].append(peptide)
     kept = set()
     for twins in spellings.values():
         exact = [

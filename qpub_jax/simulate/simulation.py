@@ -9,7 +9,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from qpub_jax.config.simulation import SimulationSettings
-from qpub_jax.digest.alignment import align, fold
+from qpub_jax.digest.alignment import align, i_as_l
 from qpub_jax.digest.data import Digest, Kinetic, Product
 from qpub_jax.errors import InputError
 from qpub_jax.simulate.explicit_network import explicit_network
@@ -116,7 +116,7 @@ def _aligned(sequences: Iterable[str], substrate: str) -> list[Product]:
     products = []
     distinct = list(dict.fromkeys(sequences))
     for sequence, product in zip(distinct, align(substrate, distinct), strict=True):
-        if fold(sequence) == fold(substrate):
+        if i_as_l(sequence) == i_as_l(substrate):
             raise InputError(f"{sequence} is the substrate itself. Leave it out of the products.")
         if product is None:
             raise InputError(

@@ -1,6 +1,6 @@
 import numpy as np
 
-from qpub_jax.readers.fusion import fuse
+from qpub_jax.readers.assembly.fusion import fuse
 
 SHARES = np.array([0.6, 0.3, 0.1])[:, None]
 

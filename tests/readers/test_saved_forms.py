@@ -10,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qpub_jax.errors import InputError
-from qpub_jax.readers import files, peptides, substrate
+from qpub_jax.readers.assembly import peptides, substrate
+from qpub_jax.readers.tables import files
 from tests.readers.tables import CLEAN, SUBSTRATE, assert_is_clean, read
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)

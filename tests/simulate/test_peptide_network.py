@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from qpub_jax.digest.alignment import fold
+from qpub_jax.digest.alignment import i_as_l
 from qpub_jax.errors import InputError
 from qpub_jax.simulate.simulation import simulate_peptides
 from tests.shared import shared
@@ -28,7 +28,7 @@ def test_of_two_spellings_with_i_and_l_the_substrates_own_is_simulated():
 def test_real_calmodulin_peptides_hold_most_of_the_digested_mass():
     table = pd.read_csv(shared("data/aspire/CaM_finalKinetics.csv")).dropna(subset="productType")
     simulation = simulate_peptides(table.substrateSeq.iloc[0], table.pepSeq)
-    assert sorted(map(fold, simulation.digest.sequences)) == sorted(set(map(fold, table.pepSeq)))
+    assert sorted(map(i_as_l, simulation.digest.sequences)) == sorted(set(map(i_as_l, table.pepSeq)))
     assert imbalance(simulation) < 3e-15
     assert 0.02 < simulation.undetected[..., -1].mean() / simulation.settings.loaded < 0.4
 

@@ -4,23 +4,23 @@ import re
 
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.numbers import is_missing, is_number
-from qpub_jax.readers.sequences import form_of
-from qpub_jax.readers.series import (
-    Course,
+from qpub_jax.readers.raw import (
     Labels,
-    Series,
+    RawKinetic,
+    RawRow,
     courses,
     refuse_hidden_groups,
     row_form,
     row_labels,
 )
-from qpub_jax.readers.sheets import Row
-from qpub_jax.readers.table import Table
-from qpub_jax.readers.times import Time, parse_time
+from qpub_jax.readers.sequences import form_of
+from qpub_jax.readers.tables.numbers import is_missing, is_number
+from qpub_jax.readers.tables.sheets import Row
+from qpub_jax.readers.tables.table import InputTable
+from qpub_jax.readers.tables.times import Time, parse_time
 
 
-def read_wide(table: Table, notes: list[Note]) -> list[Course]:
+def read_wide(table: InputTable, notes: list[Note]) -> list[RawKinetic]:
     rows = list(table.body(notes))
     at = table.roles["sequence"]
     times, unused = _time_columns(table, rows)
@@ -32,7 +32,7 @@ def read_wide(table: Table, notes: list[Note]) -> list[Course]:
     found = courses(
         table,
         (
-            Series(
+            RawRow(
                 row_labels(table, cells),
                 table.sequence(cells[at], number, at),
                 row_form(table, cells),
@@ -49,7 +49,7 @@ def read_wide(table: Table, notes: list[Note]) -> list[Course]:
     return found
 
 
-def read_transposed(table: Table, notes: list[Note]) -> list[Course]:
+def read_transposed(table: InputTable, notes: list[Note]) -> list[RawKinetic]:
     rows, at = list(table.body(notes)), table.roles["time"]
     columns = [c for c, label in enumerate(table.header) if label and c not in table.roles.values()]
     signals = table.numbers(
@@ -64,7 +64,7 @@ def read_transposed(table: Table, notes: list[Note]) -> list[Course]:
     return courses(
         table,
         (
-            Series(
+            RawRow(
                 labels,
                 table.sequence(table.header[column], table.header_row, column),
                 form_of(table.header[column]),
@@ -77,7 +77,7 @@ def read_transposed(table: Table, notes: list[Note]) -> list[Course]:
     )
 
 
-def _time_columns(table: Table, rows: list[Row]) -> tuple[dict[int, Time], list[str]]:
+def _time_columns(table: InputTable, rows: list[Row]) -> tuple[dict[int, Time], list[str]]:
     times: dict[int, Time] = {}
     seen: set[float] = set()
     unused = []

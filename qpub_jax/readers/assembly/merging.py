@@ -7,12 +7,12 @@ import numpy as np
 
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.fusion import fuse
-from qpub_jax.readers.series import MAX_SIGNALS, Course
+from qpub_jax.readers.assembly.fusion import fuse
+from qpub_jax.readers.raw import MAX_SIGNALS, RawKinetic
 
 
 def merge_rows(
-    courses: Sequence[Course],
+    courses: Sequence[RawKinetic],
     targets: Mapping[str, int],
     names: Sequence[str],
     fused: bool,

@@ -9,8 +9,8 @@ import numpy as np
 
 from qpub_jax.errors import InputError
 from qpub_jax.readers.sequences import bare_sequence, form_of
-from qpub_jax.readers.table import Table
-from qpub_jax.readers.times import Time
+from qpub_jax.readers.tables.table import InputTable
+from qpub_jax.readers.tables.times import Time
 
 MAX_TIMES = 2000
 MAX_SIGNALS = 50_000_000
@@ -26,7 +26,7 @@ class Labels(NamedTuple):
     replicate: str = ""
 
 
-class Series(NamedTuple):
+class RawRow(NamedTuple):
     labels: Labels
     sequence: str
     form: str
@@ -36,8 +36,8 @@ class Series(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
-    table: Table
+class RawKinetic:
+    table: InputTable
     labels: Labels
     times: np.ndarray
     in_hours: bool
@@ -46,20 +46,20 @@ class Course:
     signals: np.ndarray
 
 
-def row_labels(table: Table, cells: list[str]) -> Labels:
+def row_labels(table: InputTable, cells: list[str]) -> Labels:
     roles = ("substrate id", "substrate sequence", "condition", "sample", "replicate")
     return Labels(*[table.label_in(cells, role) for role in roles])
 
 
-def row_form(table: Table, cells: list[str]) -> str:
+def row_form(table: InputTable, cells: list[str]) -> str:
     written = table.cell(cells, "modified") or cells[table.roles["sequence"]]
     is_sequence = bare_sequence(written) == bare_sequence(cells[table.roles["sequence"]])
     charge = table.label_in(cells, "charge").strip("+")
     return f"{form_of(written) if is_sequence else written} {charge and 'z='}{charge}".strip()
 
 
-def courses(table: Table, series: Iterable[Series]) -> list[Course]:
-    groups: dict[Labels, list[Series]] = {}
+def courses(table: InputTable, series: Iterable[RawRow]) -> list[RawKinetic]:
+    groups: dict[Labels, list[RawRow]] = {}
     for one in series:
         groups.setdefault(one.labels, []).append(one)
     if not groups:
@@ -67,7 +67,7 @@ def courses(table: Table, series: Iterable[Series]) -> list[Course]:
     return [_course(table, labels, group) for labels, group in groups.items()]
 
 
-def refuse_hidden_groups(table: Table, found: list[Course], unused: list[str]) -> None:
+def refuse_hidden_groups(table: InputTable, found: list[RawKinetic], unused: list[str]) -> None:
     """Most peptides repeating points to conditions or replicates in a column that was not understood."""
     for course in found if unused else ():
         rows = set(zip(course.sequences, course.forms, map(bytes, course.signals), strict=True))
@@ -80,7 +80,7 @@ def refuse_hidden_groups(table: Table, found: list[Course], unused: list[str]) -
             )
 
 
-def _course(table: Table, labels: Labels, group: list[Series]) -> Course:
+def _course(table: InputTable, labels: Labels, group: list[RawRow]) -> RawKinetic:
     grids = {one.times for one in group}
     distinct = {time for grid in grids for time in grid}
     bare = sorted(time.value for time in distinct if time.value and not time.has_unit)
@@ -100,4 +100,4 @@ def _course(table: Table, labels: Labels, group: list[Series]) -> Course:
     for row, one in zip(signals, group, strict=True):
         row[columns[one.times]] = one.signals
     sequences, forms = [one.sequence for one in group], [one.form for one in group]
-    return Course(table, labels, times, in_hours, sequences, forms, signals)
+    return RawKinetic(table, labels, times, in_hours, sequences, forms, signals)

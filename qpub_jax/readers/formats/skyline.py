@@ -7,18 +7,18 @@ from functools import lru_cache
 
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.long import Identity, gather
-from qpub_jax.readers.numbers import is_missing
-from qpub_jax.readers.series import Course, Labels, courses, row_form, row_labels
-from qpub_jax.readers.table import Table
-from qpub_jax.readers.times import Time
+from qpub_jax.readers.formats.long import Identity, gather
+from qpub_jax.readers.raw import Labels, RawKinetic, courses, row_form, row_labels
+from qpub_jax.readers.tables.numbers import is_missing
+from qpub_jax.readers.tables.table import InputTable
+from qpub_jax.readers.tables.times import Time
 from qpub_jax.storage.text import quoted
 
 Samples = dict[str, tuple[Labels, Time] | None]
 """By raw file. None marks a control, which belongs to no kinetic."""
 
 
-def read_sample_list(table: Table, notes: list[Note]) -> Samples:
+def read_sample_list(table: InputTable, notes: list[Note]) -> Samples:
     """Without a `replicate` column, the files of one sample and time are technical replicates, in order."""
     file_at, time_at = table.roles["file"], table.roles["time"]
     samples: Samples = {}
@@ -49,7 +49,7 @@ def read_sample_list(table: Table, notes: list[Note]) -> Samples:
     return samples
 
 
-def read_skyline(table: Table, samples: Samples, notes: list[Note]) -> list[Course]:
+def read_skyline(table: InputTable, samples: Samples, notes: list[Note]) -> list[RawKinetic]:
     at, file_at, signal_at = (table.roles[role] for role in ("sequence", "file", "signal"))
     if "total" not in table.header[signal_at].lower() and any("fragment" in c.lower() for c in table.header):
         raise InputError(f"{table.label} has areas of single transitions. Add Total Area MS1 to the report.")

@@ -8,14 +8,14 @@ from qpub_jax.digest.data import Titration
 from qpub_jax.digest.notes import Note
 from qpub_jax.digest.titration import fit_titration
 from qpub_jax.errors import InputError
-from qpub_jax.readers.numbers import is_missing, is_number
-from qpub_jax.readers.table import Table, is_units_row
+from qpub_jax.readers.tables.numbers import is_missing, is_number
+from qpub_jax.readers.tables.table import InputTable, is_units_row
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
 _NOT_A_SIGNAL = re.compile(r"\b(sd|std|stdev|se|sem|cv|error|mean|average|avg|total|sum|n|rt|charge)\b", re.I)
 
 
-def read_titration(table: Table, notes: list[Note]) -> Titration:
+def read_titration(table: InputTable, notes: list[Note]) -> Titration:
     rows, first = list(table.body(notes)), table.roles["amount"]
     # Unnamed numbers to the left of the amounts are a row index.
     candidates = [c for c, label in enumerate(table.header) if c > first or (c < first and _is_named(label))]
@@ -48,7 +48,7 @@ def _is_named(label: str) -> bool:
     return not re.fullmatch(r"|#|no\.?|id|index|level|unnamed.*", label.lower())
 
 
-def _unit(table: Table) -> str:
+def _unit(table: InputTable) -> str:
     """`amount (pmol)` is in pmol, and so is a column with `pmol` below its header."""
     column = table.roles["amount"]
     below = next(cells for number, cells in table.sheet.rows(table.delimiter) if number > table.header_row)

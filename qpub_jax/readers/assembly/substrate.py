@@ -6,14 +6,14 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from qpub_jax.config.r_folder import find_file
-from qpub_jax.digest.alignment import align, fold
+from qpub_jax.digest.alignment import align, i_as_l
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.fasta import choose_record, read_fasta
-from qpub_jax.readers.files import FASTA_SUFFIXES
+from qpub_jax.readers.formats.fasta import choose_record, read_fasta
 from qpub_jax.readers.inventory import Inventory
+from qpub_jax.readers.raw import RawKinetic
 from qpub_jax.readers.sequences import MAX_SUBSTRATE_LENGTH, bare_sequence
-from qpub_jax.readers.series import Course
+from qpub_jax.readers.tables.files import FASTA_SUFFIXES
 from qpub_jax.storage.text import quoted, suggestion
 
 _CANDIDATES = 20
@@ -23,8 +23,8 @@ _FALLING = 1.3
 
 
 def select_substrate(
-    courses: list[Course], wanted: str | None, notes: list[Note]
-) -> tuple[str, list[Course]]:
+    courses: list[RawKinetic], wanted: str | None, notes: list[Note]
+) -> tuple[str, list[RawKinetic]]:
     """The chosen substrate's name and time courses."""
     ids = list(dict.fromkeys(course.labels.substrate_id for course in courses if course.labels.substrate_id))
     if not ids:
@@ -50,7 +50,7 @@ def select_substrate(
     return chosen, kept
 
 
-def substrate_sequence(name: str, courses: list[Course], inventory: Inventory) -> tuple[str, str]:
+def substrate_sequence(name: str, courses: list[RawKinetic], inventory: Inventory) -> tuple[str, str]:
     """The substrate's name and sequence: from the settings, a column, a lone FASTA file or its own row."""
     settings, files = inventory.config.substrate, inventory.files
     if settings.sequence is not None:
@@ -83,7 +83,7 @@ def _from_fasta(path: Path, name: str, inventory: Inventory) -> tuple[str, str]:
     return name or header, sequence
 
 
-def _from_column(name: str, courses: list[Course], inventory: Inventory) -> str:
+def _from_column(name: str, courses: list[RawKinetic], inventory: Inventory) -> str:
     found: dict[str, str] = {}
     for written, table in {course.labels.substrate_sequence: course.table for course in courses}.items():
         if written.lower().endswith((*FASTA_SUFFIXES, ".txt")):
@@ -106,12 +106,12 @@ def _from_column(name: str, courses: list[Course], inventory: Inventory) -> str:
     return next(iter(found))
 
 
-def _from_rows(courses: list[Course], notes: list[Note]) -> str:
+def _from_rows(courses: list[RawKinetic], notes: list[Note]) -> str:
     """The row that contains most of the others, among those that have a signal from the start."""
     sequences = list(dict.fromkeys(sequence for course in courses for sequence in course.sequences))
-    folded = [fold(sequence) for sequence in sequences[:2000]]
+    folded = [i_as_l(sequence) for sequence in sequences[:2000]]
     candidates = dict.fromkeys([sequences[0], *sorted(sequences, key=len, reverse=True)[:_CANDIDATES]])
-    contains = {c: sum(map(fold(c).__contains__, folded)) for c in candidates}
+    contains = {c: sum(map(i_as_l(c).__contains__, folded)) for c in candidates}
     ratio = {c: _start_over_mean(c, courses) for c in candidates}
     # A spliced product can contain the substrate and more, but its signal does not fall.
     nearly_all = 0.8 * max(contains.values()) - 1
@@ -129,7 +129,7 @@ def _from_rows(courses: list[Course], notes: list[Note]) -> str:
     for course in courses:
         first = course.sequences[0]
         is_other = (
-            best not in course.sequences and fold(first) not in fold(best) and 2 * len(first) > len(best)
+            best not in course.sequences and i_as_l(first) not in i_as_l(best) and 2 * len(first) > len(best)
         )
         if is_other and _start_over_mean(first, [course]) > _PRESENT:
             raise InputError(
@@ -151,7 +151,7 @@ def _explains(substrate: str, sequences: list[str]) -> bool:
     )
 
 
-def _start_over_mean(sequence: str, courses: list[Course]) -> float:
+def _start_over_mean(sequence: str, courses: list[RawKinetic]) -> float:
     """1 for a row without values, which is there only to give the sequence."""
     start = later = 0.0
     measured = False

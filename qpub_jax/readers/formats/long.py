@@ -4,23 +4,23 @@ from collections.abc import Iterable, Iterator
 from operator import itemgetter
 
 from qpub_jax.digest.notes import Note
-from qpub_jax.readers.series import (
-    Course,
+from qpub_jax.readers.raw import (
     Labels,
-    Series,
+    RawKinetic,
+    RawRow,
     courses,
     refuse_hidden_groups,
     row_form,
     row_labels,
 )
-from qpub_jax.readers.table import Table
-from qpub_jax.readers.times import Time
+from qpub_jax.readers.tables.table import InputTable
+from qpub_jax.readers.tables.times import Time
 
 Identity = tuple[Labels, str, str]
 """A series' labels, sequence and form."""
 
 
-def read_long(table: Table, notes: list[Note]) -> list[Course]:
+def read_long(table: InputTable, notes: list[Note]) -> list[RawKinetic]:
     rows = list(table.body(notes))
     at, time_at, signal_at = (table.roles[role] for role in ("sequence", "time", "signal"))
     signals = table.numbers(
@@ -49,7 +49,7 @@ def read_long(table: Table, notes: list[Note]) -> list[Course]:
     return found
 
 
-def gather(points: Iterable[tuple[Identity, Time, float]]) -> Iterator[Series]:
+def gather(points: Iterable[tuple[Identity, Time, float]]) -> Iterator[RawRow]:
     """Single values into series. The second value at a time belongs to a second series, and so on."""
     gathered: dict[Identity, dict[Time, list[float]]] = {}
     for identity, time, signal in points:
@@ -59,4 +59,4 @@ def gather(points: Iterable[tuple[Identity, Time, float]]) -> Iterator[Series]:
         is_pasted = all(values.count(values[0]) == len(values) for values in by_time.values())
         for layer in range(1 if is_pasted else max(map(len, by_time.values()))):
             present = {time: values[layer] for time, values in by_time.items() if layer < len(values)}
-            yield Series(*identity, tuple(present), list(present.values()))
+            yield RawRow(*identity, tuple(present), list(present.values()))

@@ -8,10 +8,10 @@ from qpub_jax.config.reading import ProductSettings
 from qpub_jax.digest.data import Digest, Titration
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
+from qpub_jax.readers.assembly.units import conversion
+from qpub_jax.readers.formats.titration import read_titration
 from qpub_jax.readers.inventory import Inventory
-from qpub_jax.readers.table import Table
-from qpub_jax.readers.titration import read_titration
-from qpub_jax.readers.units import conversion
+from qpub_jax.readers.tables.table import InputTable
 
 
 def with_titrations(digest: Digest, settings: Mapping[str, ProductSettings], inventory: Inventory) -> Digest:
@@ -59,7 +59,7 @@ def _substrate_titration(inventory: Inventory, products: set[str]) -> Titration 
     return titration
 
 
-def _found_titration(table: Table, notes: list[Note]) -> Titration | None:
+def _found_titration(table: InputTable, notes: list[Note]) -> Titration | None:
     """Any table of numbers looks like a titration. Only one that is called so must be a good one."""
     try:
         titration = read_titration(table, notes)

@@ -7,7 +7,7 @@ from pathlib import Path
 from qpub_jax.config.r_folder import find_file
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.sheets import MAX_ROWS, Sheet, workbook_sheets
+from qpub_jax.readers.tables.sheets import MAX_ROWS, Sheet, workbook_sheets
 from qpub_jax.storage.text import MAX_TABLE_BYTES, decode, read_bytes
 
 MAX_FILES = 10_000

@@ -6,13 +6,13 @@ import numpy as np
 
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.numbers import is_missing, parse_numbers
+from qpub_jax.readers.raw import RawKinetic, RawRow, courses, row_labels
 from qpub_jax.readers.sequences import form_of
-from qpub_jax.readers.series import Course, Series, courses, row_labels
-from qpub_jax.readers.table import Table
+from qpub_jax.readers.tables.numbers import is_missing, parse_numbers
+from qpub_jax.readers.tables.table import InputTable
 
 
-def read_lists(table: Table, notes: list[Note]) -> list[Course]:
+def read_aspire(table: InputTable, notes: list[Note]) -> list[RawKinetic]:
     at, times_at, signals_at = (table.roles[role] for role in ("sequence", "times", "signals"))
     rows, numbers, texts, unquantified = [], [], [], []
     for number, cells in table.body(notes):
@@ -42,4 +42,4 @@ def read_lists(table: Table, notes: list[Note]) -> list[Course]:
     for sequence in dict.fromkeys(unquantified):
         if sequence not in quantified:
             notes.append(Note("dropped", sequence, f"identified but not quantified in {table.subject}"))
-    return courses(table, (Series(*row, part) for row, part in zip(rows, parts, strict=False)))
+    return courses(table, (RawRow(*row, part) for row, part in zip(rows, parts, strict=False)))

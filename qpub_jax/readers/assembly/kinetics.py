@@ -7,10 +7,10 @@ import numpy as np
 from qpub_jax.digest.data import Product
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.series import Course
+from qpub_jax.readers.raw import RawKinetic
 
 
-def usable_courses(courses: list[Course], notes: list[Note]) -> list[Course]:
+def usable_courses(courses: list[RawKinetic], notes: list[Note]) -> list[RawKinetic]:
     """Those that have a signal after time 0. A first time at which nothing was measured is no start."""
     usable = []
     for course in courses:
@@ -33,7 +33,7 @@ def usable_courses(courses: list[Course], notes: list[Note]) -> list[Course]:
     return usable
 
 
-def _check_units(courses: list[Course], notes: list[Note]) -> None:
+def _check_units(courses: list[RawKinetic], notes: list[Note]) -> None:
     timed = [course for course in courses if course.in_hours]
     hours = {time for course in timed for time in course.times.tolist()}
     for course in courses:

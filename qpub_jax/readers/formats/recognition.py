@@ -3,11 +3,18 @@
 import re
 
 from qpub_jax.errors import InputError
-from qpub_jax.readers.numbers import Decimal, is_number
 from qpub_jax.readers.sequences import bare_sequence
-from qpub_jax.readers.sheets import Sheet
-from qpub_jax.readers.table import AMOUNT_UNIT, Layout, Table, column_roles, is_comment, is_units_row
-from qpub_jax.readers.times import parse_time
+from qpub_jax.readers.tables.numbers import Decimal, is_number
+from qpub_jax.readers.tables.sheets import Sheet
+from qpub_jax.readers.tables.table import (
+    AMOUNT_UNIT,
+    InputTable,
+    Layout,
+    column_roles,
+    is_comment,
+    is_units_row,
+)
+from qpub_jax.readers.tables.times import parse_time
 from qpub_jax.storage.text import quoted
 
 HEADER_SEARCH = 60
@@ -16,7 +23,7 @@ _AMOUNT = re.compile(rf"\b(amount|conc|concentration|loaded|{AMOUNT_UNIT})\b", r
 Match = tuple[Layout, dict[str, int]]
 
 
-def recognise(sheet: Sheet, decimal: Decimal | None) -> Table | None:
+def recognise(sheet: Sheet, decimal: Decimal | None) -> InputTable | None:
     """A header that names its columns wins over one that only the cells below it explain."""
     heads = {delimiter: sheet.head(delimiter, HEADER_SEARCH) for delimiter in sheet.delimiters}
     for matcher in (_by_names, _titration, _unnamed_wide):
@@ -27,7 +34,7 @@ def recognise(sheet: Sheet, decimal: Decimal | None) -> Table | None:
                 # A title split at its spaces can look like a header, but the rows below it do not split.
                 splits = not below or any(len(row) > 1 for row in below)
                 if splits and (match := matcher(header, below)):
-                    return Table(sheet, match[0], delimiter, number, header, match[1], decimal)
+                    return InputTable(sheet, match[0], delimiter, number, header, match[1], decimal)
     return None
 
 
@@ -58,7 +65,7 @@ def _by_names(header: list[str], below: list[list[str]]) -> Match | None:
     roles = column_roles(header)
     if "sequence" in roles:
         if {"times", "signals"} <= roles.keys():
-            return "lists", roles
+            return "aspire", roles
         if {"time", "signal"} <= roles.keys():
             return "long", roles
         if {"file", "signal"} <= roles.keys():

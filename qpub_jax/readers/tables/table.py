@@ -11,13 +11,13 @@ import numpy as np
 
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.numbers import Decimal, is_missing, parse_numbers
 from qpub_jax.readers.sequences import MAX_SUBSTRATE_LENGTH, bare_sequence
-from qpub_jax.readers.sheets import Row, Sheet
-from qpub_jax.readers.times import Time, is_unit, parse_time
+from qpub_jax.readers.tables.numbers import Decimal, is_missing, parse_numbers
+from qpub_jax.readers.tables.sheets import Row, Sheet
+from qpub_jax.readers.tables.times import Time, is_unit, parse_time
 from qpub_jax.storage.text import quoted
 
-Layout = Literal["wide", "transposed", "lists", "long", "skyline", "sample list", "titration"]
+Layout = Literal["wide", "transposed", "aspire", "long", "skyline", "sample list", "titration"]
 
 # Where a table has several columns of one role, the earlier name wins.
 _NAMES = {
@@ -61,7 +61,7 @@ def column_roles(header: Sequence[str]) -> dict[str, int]:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class InputTable:
     sheet: Sheet
     layout: Layout
     delimiter: str

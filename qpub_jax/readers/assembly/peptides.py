@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qpub_jax.digest.alignment import Isoleucine, align, fold
+from qpub_jax.digest.alignment import Isoleucine, align, i_as_l
 from qpub_jax.digest.data import Product
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.series import Course
+from qpub_jax.readers.raw import RawKinetic
 
 MAX_PRODUCTS = 200_000
 
 
 def identify_products(
-    substrate: str, courses: Sequence[Course], il_equivalent: bool, notes: list[Note]
+    substrate: str, courses: Sequence[RawKinetic], il_equivalent: bool, notes: list[Note]
 ) -> tuple[list[Product], dict[str, int]]:
     """The products in order of appearance, and each written sequence's number. The substrate's is 0."""
     written = list(dict.fromkeys(sequence for course in courses for sequence in course.sequences))
@@ -23,7 +23,7 @@ def identify_products(
             f"The input has {len(written):,} peptides, above the limit of {MAX_PRODUCTS:,}. "
             "Keep only the products of one substrate."
         )
-    spelled = fold if il_equivalent else str
+    spelled = i_as_l if il_equivalent else str
     intact = spelled(substrate)
     targets = {sequence: 0 for sequence in written if spelled(sequence) == intact}
     written = [sequence for sequence in written if sequence not in targets]
@@ -56,7 +56,7 @@ def _isoleucine(substrate: str, sequences: list[str], notes: list[Note]) -> Isol
     """Where a table writes every I as L, its L says nothing about which of the two it was."""
     if "I" not in substrate or any("I" in sequence for sequence in sequences):
         return "fallback"
-    folded = fold(substrate)
+    folded = i_as_l(substrate)
     if not any(sequence in folded and sequence not in substrate for sequence in sequences):
         return "fallback"
     notes.append(Note("assumed", "I/L", "the table writes every I as L, so an L may come from either"))
@@ -64,7 +64,7 @@ def _isoleucine(substrate: str, sequences: list[str], notes: list[Note]) -> Isol
 
 
 def _twins(
-    group: list[Product], substrate: str, courses: Sequence[Course], notes: list[Note]
+    group: list[Product], substrate: str, courses: Sequence[RawKinetic], notes: list[Note]
 ) -> dict[str, Product]:
     """What each spelling becomes. Two that the substrate holds stay apart unless they share a signal."""
     exact = [product for product in group if _spelling(product, substrate) == product.sequence] or group[:1]
@@ -86,7 +86,7 @@ def _spelling(product: Product, substrate: str) -> str:
     return "".join(substrate[first - 1 : last] for first, last in product.origins[0].pieces)
 
 
-def _same_series(one: str, other: str, courses: Sequence[Course]) -> bool:
+def _same_series(one: str, other: str, courses: Sequence[RawKinetic]) -> bool:
     pairs = [
         (course.signals[course.sequences.index(one)], course.signals[course.sequences.index(other)])
         for course in courses

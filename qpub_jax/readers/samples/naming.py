@@ -9,8 +9,8 @@ from typing import NamedTuple
 from qpub_jax.config.reading import FileSettings
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.files import TABLE_SUFFIXES
-from qpub_jax.readers.series import Course
+from qpub_jax.readers.raw import RawKinetic
+from qpub_jax.readers.tables.files import TABLE_SUFFIXES
 from qpub_jax.storage.text import suggestion
 
 _GAP = r"[-_. ]"
@@ -30,7 +30,7 @@ class Name(NamedTuple):
 
 
 def name_courses(
-    courses: list[Course], settings: Mapping[str, FileSettings], notes: list[Note]
+    courses: list[RawKinetic], settings: Mapping[str, FileSettings], notes: list[Note]
 ) -> list[Name]:
     stems = list(dict.fromkeys(course.table.sheet.name for course in courses))
     chosen = _by_stem(settings, stems)
@@ -55,7 +55,7 @@ def name_courses(
         if counts[name] > 1 and stem in chosen and not chosen[stem].replicate:
             names[index] = name._replace(replicate=stem)
     names = _unique_replicates(names)
-    seen: dict[tuple[str, str], Course] = {}
+    seen: dict[tuple[str, str], RawKinetic] = {}
     for course, name in zip(courses, names, strict=True):
         if (other := seen.setdefault((name.condition, name.replicate), course)) is not course:
             raise InputError(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from qpub_jax.config.reading import ProductSettings
 from qpub_jax.config.schema import Config
-from qpub_jax.digest.alignment import fold
+from qpub_jax.digest.alignment import i_as_l
 from qpub_jax.digest.data import Digest, Origin, Product
 from qpub_jax.errors import InputError
 from qpub_jax.readers.sequences import bare_sequence
@@ -14,7 +14,9 @@ from qpub_jax.storage.text import suggestion
 def product_settings(config: Config, digest: Digest) -> dict[str, ProductSettings]:
     """`config.products`, keyed by the sequences of `digest.products`. Dropped products are left out."""
     known = set(digest.sequences)
-    twins = {fold(sequence): sequence for sequence in reversed(digest.sequences) if config.data.il_equivalent}
+    twins = {
+        i_as_l(sequence): sequence for sequence in reversed(digest.sequences) if config.data.il_equivalent
+    }
     dropped = {note.subject for note in digest.notes if note.action == "dropped"}
     matched: dict[str, ProductSettings] = {}
     for key, settings in config.products.items():
@@ -23,7 +25,7 @@ def product_settings(config: Config, digest: Digest) -> dict[str, ProductSetting
             continue
         if written == digest.substrate:
             raise InputError(f"products.{key} is the substrate, whose factor is 1 by definition. Remove it.")
-        if (sequence := written if written in known else twins.get(fold(written))) is None:
+        if (sequence := written if written in known else twins.get(i_as_l(written))) is None:
             hint = suggestion(written, digest.sequences) or " `qpub check` lists the products."
             raise InputError(f"products.{key} is not a product of this digest.{hint}")
         if sequence in matched:
@@ -36,7 +38,7 @@ def with_origin_weights(product: Product, weights: dict[str, float], substrate: 
     """Only the origins that have a weight. Any pieces that spell the product may be named."""
     chosen: dict[Origin, float] = {}
     for code, weight in weights.items():
-        if (origin := _origin(code, len(substrate))) is None or fold(product.sequence) != fold(
+        if (origin := _origin(code, len(substrate))) is None or i_as_l(product.sequence) != i_as_l(
             "".join(substrate[first - 1 : last] for first, last in origin.pieces)
         ):
             raise InputError(

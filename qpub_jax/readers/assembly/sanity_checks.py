@@ -1,4 +1,4 @@
-"""Slips in a digest that would give wrong amounts without any error."""
+"""Sanity checks: traits of a digest that would give wrong amounts without any error."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ _IMPOSSIBLE_RISE = 10
 _LARGEST_LOGARITHM, _RANGE_OF_LOGARITHMS = 50, 3
 
 
-def without_slips(digest: Digest, notes: list[Note]) -> Digest:
+def sanity_checked(digest: Digest, notes: list[Note]) -> Digest:
     _note_copies(digest, notes)
     _note_logarithms(digest, notes)
     if digest.substrate_source != "signal":

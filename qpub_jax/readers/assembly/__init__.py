@@ -1,0 +1,1 @@
+"""From the rows as they were written to one `Digest`."""

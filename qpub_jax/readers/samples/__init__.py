@@ -1,0 +1,1 @@
+"""The design of the experiment: which condition, sample, replicate and time each run is."""

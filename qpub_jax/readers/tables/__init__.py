@@ -1,0 +1,1 @@
+"""From bytes to cells: files, sheets, headers, numbers and times."""
