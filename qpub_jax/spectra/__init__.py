@@ -1,0 +1,1 @@
+"""From mass spectra to signals and sequences."""
