@@ -20,7 +20,7 @@ from pathlib import Path
 import h5py
 
 EAGER = (
-    "from qpub_jax.inference import checkpoint; checkpoint._PENDING_BYTES = 0; "
+    "from qpub_jax.inference.checkpoint import segments; segments._PENDING_BYTES = 0; "
     "from qpub_jax.cli import main; main()"
 )
 SETTINGS = ("model.likelihood=gaussian", "output.report=false", "stop.ess=1e9", "stop.max_draws=512")

@@ -16,9 +16,9 @@ def numpyro_nuts(job: Job, ess: float, seconds: float, seed: int) -> np.ndarray:
     from numpyro import infer
 
     method = "parallel" if jax.local_device_count() >= 4 else "vectorized"
-    if job.problem.linear:
+    if not job.model.allows_for_noise:
         return numpyro_draws(regression(job.digest), max(int(ess / 3), 1000), seed, method)
-    target, rng = job.problem.target, np.random.default_rng(seed)
+    target, rng = job.model.target, np.random.default_rng(seed)
     with jax.enable_x64(True):
         on_device = jax.device_put(target)
         kernel = infer.NUTS(potential_fn=lambda x: -on_device.logdensity(x), max_tree_depth=7)

@@ -28,8 +28,7 @@ import pandas as pd
 from bench.cases import require, write_digest
 from bench.scaling import plot_scaling
 
-# `dream-jit` is `dream` compiled from its first chunk, as on a GPU or in a sweep.
-OURS = ("auto", "dream", "dream-jit", "hmc", "nuts")
+OURS = ("auto", "dream", "hmc", "nuts")
 # Our limit leaves out the set-up and the last diagnostics, which take minutes in the largest digest.
 _GRACE, _OUR_GRACE = 120, 600
 
@@ -48,7 +47,7 @@ class Case(NamedTuple):
 _PEERS = ("numpyro", "nutpie", "emcee", "pydream")
 CASES = {
     "8": Case(10, 8, "gaussian", 4000, 1.01, ("dream", "nuts", *_PEERS)),
-    "gp100": Case(13, 22, "gaussian", 20_000, 1.01, ("dream", "dream-jit", "nuts", *_PEERS)),
+    "gp100": Case(13, 22, "gaussian", 20_000, 1.01, ("dream", "nuts", *_PEERS)),
     "45": Case(26, 45, "gaussian", 4000, 1.01, ("dream", "nuts", *_PEERS)),
     "null-space": Case(26, 45, "gaussian", 400, 1.01, ("dream", *_PEERS), conditions=1, noise=0),
     "60": Case(30, 60, "gaussian", 4000, 1.01, ("dream", "nuts")),
@@ -86,15 +85,13 @@ def measure(
     case, row = CASES[name], {}
     library = {"numpyro": "numpyro.infer", "pydream": "pydream.core"}
     importlib.import_module("blackjax" if engine in OURS else library.get(engine, engine))
-    if engine == "dream-jit":
-        loop.is_brief, engine = lambda *_: False, "dream"
     for seed, label in enumerate(("cold", "compiled")[:repeats], first_seed):
         stop = {"ess": case.ess, "rhat": case.rhat, "max_seconds": limit}
         sampler = engine if engine in OURS else "auto"
         job = open_job(folder, {"model.likelihood": case.likelihood, "stop": stop, "sampler.name": sampler})
         started = time.monotonic()
         if engine in OURS:
-            run = Sampling.begin(job.problem, job.config.sampler, job.config.stop, seed, jax.devices())
+            run = Sampling.begin(job.model, job.config.sampler, job.config.stop, seed, jax.devices())
             list(loop.sample([run], jax.devices()))
             seconds = time.monotonic() - started
             draws = np.concatenate(list(run.draws.chunks(slice(len(job.digest.products)))), axis=1)

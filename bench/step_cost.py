@@ -31,7 +31,7 @@ def seconds_per_call(function: Any, target: Any, points: np.ndarray) -> float:
 
 def dream_share() -> float:
     job = open_job(require("data/qpub/gp100_40-52_proteasome/data"), {"model.likelihood": "gaussian"})
-    run = Sampling.begin(job.problem, job.config.sampler, job.config.stop, 0, jax.devices()[:1])
+    run = Sampling.begin(job.model, job.config.sampler, job.config.stop, 0, jax.devices()[:1])
     # The mixture of moves that the warm-up chooses.
     list(sample([run], jax.devices()[:1]))
     executor, population = Executor(run.plan, run.sampler, jax.devices()[:1]), run.progress.population
@@ -51,11 +51,11 @@ def main() -> None:
     with jax.enable_x64(True), threadpool_limits(1, "blas"):
         print(f"On gp100 a DREAM step runs at {dream_share():.0%} of the rate of its bare density.")
         for products in map(int, sys.argv[1:] or (500, 1000, 2000, 5000)):
-            problem = open_job({"simulate": {"products": products, "length": 200}}).problem
-            started, target = time.monotonic(), problem.target
+            job = open_job({"simulate": {"products": products, "length": 200}})
+            started, target = time.monotonic(), job.model.target
             prepared = time.monotonic() - started
             gradient = jax.grad(lambda target, x: target.logdensity(x), argnums=1)
-            step = seconds_per_call(gradient, target, target.guess(problem.prior))
+            step = seconds_per_call(gradient, target, target.guess(job.problem.prior))
             size = sum(np.asarray(leaf).nbytes for leaf in jax.tree.leaves(target))
             print(
                 f"{products} products: {1e3 * step:.2f} ms a gradient, {size / 1e6:.1f} MB, set up in "

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import fft, special
 
-Draws = Float[np.ndarray, "chain draw parameter"]
+Chains = Float[np.ndarray, "chain draw parameter"]
 Series = Float[np.ndarray, "parameter chain draw"]
 PerParameter = Float[np.ndarray, " parameter"]
 _QUANTILES = np.array([0, 0.05, 0.95, 1])
@@ -28,7 +28,7 @@ class Diagnostics(NamedTuple):
     ess_tail: PerParameter
 
 
-def diagnose(draws: Draws) -> Diagnostics:
+def diagnose(draws: Chains) -> Diagnostics:
     return Diagnostics(*np.hstack([_diagnose(halves) for halves in _split(draws)]))
 
 
@@ -49,13 +49,13 @@ def _diagnose(halves: Series) -> Diagnostics:
     )
 
 
-def quick_ess(draws: Draws) -> PerParameter:
+def quick_ess(draws: Chains) -> PerParameter:
     """The effective sample size without ranks: good enough to steer a warm-up."""
     with np.errstate(all="ignore"):
         return np.nan_to_num(np.concatenate([_ess(halves) for halves in _split(draws)]))
 
 
-def multivariate_ess(blocks: Iterable[Draws]) -> float:
+def multivariate_ess(blocks: Iterable[Chains]) -> float:
     """From consecutive blocks of equal length, whose means per chain serve as batch means."""
     means: list[np.ndarray] = []
     total, scatter, origin, unit = 0, 0.0, 0.0, 1.0
@@ -84,7 +84,7 @@ def minimum_multivariate_ess(parameters: int, alpha: float, tolerance: float) ->
     return round(np.exp(log_volume) * special.chdtri(parameters, alpha) / tolerance**2)
 
 
-def _split(draws: Draws) -> Iterator[Series]:
+def _split(draws: Chains) -> Iterator[Series]:
     """The halves of the chains, a few parameters at a time."""
     chains, length, parameters = draws.shape
     half, width = length // 2, max(_CACHED_VALUES // (chains * length), 1)

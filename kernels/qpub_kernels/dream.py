@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt32
 
 from qpub_kernels import moves
-from qpub_kernels.base import LogDensity, finite_or_impossible, over_chains, switch
+from qpub_kernels.base import LogDensity, finite_or_impossible
 
 PARALLEL, UNIT, SNOOKER, INDEPENDENCE = range(4)
 # A chain's random words: these, then one for each coordinate.
@@ -55,9 +55,9 @@ class DreamInfo(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    position: Float[Array, "*chain dim"]
-    logdensity: Float[Array, "*chain"]
-    log_correction: Float[Array, "*chain"]
+    position: Float[Array, " dim"]
+    logdensity: Float[Array, ""]
+    log_correction: Float[Array, ""]
 
 
 def init(position: Float[Array, "chain dim"], logdensity_fn: LogDensity) -> DreamState:
@@ -72,25 +72,20 @@ def build_kernel(tries: int = 1) -> Callable[..., tuple[DreamState, DreamInfo]]:
         key: PRNGKeyArray, state: DreamState, logdensity_fn: LogDensity, parameters: DreamParameters
     ) -> tuple[DreamState, DreamInfo]:
         chains, dim = state.position.shape
-        bits = jax.random.bits(key, (2 * tries - 1, words(dim), chains), jnp.uint32)
-        return advance(bits.transpose(2, 0, 1), state, logdensity_fn, parameters)
+        bits = jax.random.bits(key, (2 * tries - 1, _SCALARS + dim, chains), jnp.uint32)
+        return _advance(bits.transpose(2, 0, 1), state, logdensity_fn, parameters)
 
     return step
 
 
-def words(dim: int) -> int:
-    """How many random words one proposal takes."""
-    return _SCALARS + dim
-
-
-def advance(
+def _advance(
     bits: UInt32[Array, "chain proposal word"],
     state: DreamState,
     logdensity_fn: LogDensity,
     parameters: DreamParameters,
 ) -> tuple[DreamState, DreamInfo]:
-    """One step from its random bits. With a single proposal it also runs in NumPy: see `eager`."""
-    xp, dtype = state.position.__array_namespace__(), state.position.dtype
+    """One step from its random bits."""
+    dtype = state.position.dtype
     choice = (state.turn >= parameters.cumulative.ravel()[:-1]).sum()
 
     def propose(bits: Array, start: Array) -> _Candidate:
@@ -98,18 +93,18 @@ def advance(
         return _Candidate(end, finite_or_impossible(logdensity_fn(end)), correction)
 
     def one_chain(bits: Array, position: Array, logdensity: Array) -> tuple[Array, ...]:
-        if bits.shape[-2] == 1:
-            candidate = propose(bits[..., 0, :], position)
+        if len(bits) == 1:
+            candidate = propose(bits[0], position)
             log_ratio = candidate.logdensity + candidate.log_correction - logdensity
         else:
             pick = _uniform(bits[0, _PICK], dtype)
             candidate, log_ratio = _best_of_several(propose, bits, position, logdensity, pick)
-        accepted = xp.log(_uniform(bits[..., 0, _DECIDE], dtype)) < log_ratio
-        moved = xp.where(accepted[..., None], candidate.position, position)
-        return moved, xp.where(accepted, candidate.logdensity, logdensity), accepted
+        accepted = jnp.log(_uniform(bits[0, _DECIDE], dtype)) < log_ratio
+        moved = jnp.where(accepted, candidate.position, position)
+        return moved, jnp.where(accepted, candidate.logdensity, logdensity), accepted
 
-    position, logdensity, accepted = over_chains(one_chain, bits, state.position, state.logdensity)
-    chosen = (xp.arange(parameters.cumulative.size) == choice).astype(dtype)
+    position, logdensity, accepted = jax.vmap(one_chain)(bits, state.position, state.logdensity)
+    chosen = (jnp.arange(parameters.cumulative.size) == choice).astype(dtype)
     jump = ((position - state.position) ** 2).sum()
     info = DreamInfo(chosen * len(position), chosen * accepted.sum(dtype=dtype), chosen * jump)
     turn = state.turn + _TURN
@@ -124,44 +119,44 @@ def _uniform(bits: UInt32[Array, "..."], dtype: jnp.dtype) -> Float[Array, "..."
 def _below(count: int, bits: UInt32[Array, "..."]) -> Int[Array, "..."]:
     """Close to uniform, which is all that a reversible jump needs. A remainder would compile slowly."""
     scaled = bits.astype("float32") * (count / 2**32)
-    return bits.__array_namespace__().minimum(scaled.astype("int32"), count - 1)
+    return jnp.minimum(scaled.astype("int32"), count - 1)
 
 
 def _propose(bits: Array, position: Array, choice: Array, parameters: DreamParameters) -> moves.Proposal:
-    xp, dtype = position.__array_namespace__(), position.dtype
+    dtype = position.dtype
     crossovers = parameters.cumulative.shape[1]
     move = sum(choice >= later * crossovers for later in (UNIT, SNOOKER, INDEPENDENCE))
-    uniform = partial(_uniform, bits[..., _SCALARS:], dtype)
+    uniform = partial(_uniform, bits[_SCALARS:], dtype)
 
     def crossed() -> Array:
         highest = (choice - move * crossovers + 1) * math.ceil(2**_MASK_BITS / crossovers) - 1
-        tickets = bits[..., _SCALARS:] & (2**_MASK_BITS - 1)
+        tickets = bits[_SCALARS:] & (2**_MASK_BITS - 1)
         # The coordinate with the lowest ticket always moves.
-        return tickets <= xp.maximum(highest.astype("uint32"), tickets.min(axis=-1))[..., None]
+        return tickets <= jnp.maximum(highest.astype("uint32"), tickets.min())
 
     def from_archive(word: int) -> tuple[Array, Array]:
-        index = _below(len(parameters.archive), bits[..., word])
-        return index, xp.take(parameters.archive.T, index, axis=1, mode="clip").T
+        index = _below(len(parameters.archive), bits[word])
+        return index, jnp.take(parameters.archive, index, axis=0, mode="clip")
 
     def parallel() -> moves.Proposal:
         # The same state twice is a harmless jump of length 0.
         (i, first), (j, second) = from_archive(_FIRST), from_archive(_SECOND)
         moved, noise = crossed(), 2 * uniform() - 1
-        optimal = parameters.rate * 2.38 / xp.sqrt(2 * moved.sum(axis=-1, dtype=dtype))
-        jitter = (parameters.jitter * xp.sign(i - j))[..., None] * noise
-        rate = xp.where(move == UNIT, 1, optimal)
+        optimal = parameters.rate * 2.38 / jnp.sqrt(2 * moved.sum(dtype=dtype))
+        jitter = parameters.jitter * jnp.sign(i - j) * noise
+        rate = jnp.where(move == UNIT, 1, optimal)
         stretch = parameters.stretch * noise
         return moves.parallel_direction(position, first - second, moved, rate, stretch, jitter)
 
     def snooker() -> moves.Proposal:
         first, second, anchor = (from_archive(word)[1] for word in (_FIRST, _SECOND, _ANCHOR))
-        rate = 1.2 + _uniform(bits[..., _SNOOKER_RATE], dtype)
+        rate = 1.2 + _uniform(bits[_SNOOKER_RATE], dtype)
         return moves.snooker(position, anchor, first - second, rate)
 
     def independence() -> moves.Proposal:
         return moves.independence(position, crossed(), parameters.centre, parameters.width, uniform())
 
-    return switch(xp.maximum(move - UNIT, 0), [parallel, snooker, independence])
+    return jax.lax.switch(jnp.maximum(move - UNIT, 0), [parallel, snooker, independence])
 
 
 def _best_of_several(

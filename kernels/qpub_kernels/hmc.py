@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from qpub_kernels.base import LogDensity, each_chain, finite_or_impossible
-from qpub_kernels.trajectory import Guided, Point, kinetic_energy, travel
+from qpub_kernels.trajectory import Point, SplitDensity, kinetic_energy, travel
 
 _GAIN_DECAY = 0.97
 _DURATION_RANGE = (0.5, 1.5)
@@ -32,7 +32,7 @@ class HmcState(NamedTuple):
     """At minus infinity, a chain spends its next step on evaluating its position and drawing a momentum."""
     gradient: Float[Array, "chain dim"]
     smooth_gradient: Float[Array, "chain dim"]
-    """The part of `gradient` that a `Guided` density owes to `smooth`."""
+    """The part of `gradient` that a `SplitDensity` density owes to `smooth`."""
     log_step: Float[Array, " chain"]
     gain: Float[Array, " chain"]
     """How far the step size follows the acceptance rate. It decays geometrically; 0 ends the adaptation."""
@@ -77,7 +77,7 @@ def step(
     key: PRNGKeyArray, state: HmcState, logdensity_fn: LogDensity, parameters: HmcParameters
 ) -> tuple[HmcState, HmcInfo]:
     keys, dtype = jax.random.split(key, len(state.position) + 1), state.position.dtype
-    substeps = logdensity_fn.substeps if isinstance(logdensity_fn, Guided) else 1
+    substeps = logdensity_fn.substeps if isinstance(logdensity_fn, SplitDensity) else 1
     low, high = jnp.array([_DURATION_RANGE, _STEP_RANGE], dtype).T
     longer, wider = jax.random.uniform(keys[-1], (2,), dtype, low, high)
     steps = jnp.minimum(parameters.duration * jnp.exp(-state.log_step.mean()), parameters.max_steps / high[0])

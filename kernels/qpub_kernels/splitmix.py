@@ -5,7 +5,6 @@ takes to sample. This one fuses into whatever uses its bits.
 """
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -51,14 +50,3 @@ SPLITMIX = define_prng_impl(
     name="splitmix64",
     tag="smx",
 )
-
-
-def folded_bits(keys: UInt32[np.ndarray, "key 2"], count: int, shape: tuple[int, int]) -> Iterator[Any]:
-    """In NumPy, `bits(fold_in(key, index), shape)` for each index below `count`, the keys' side by side."""
-    folded = _mix(
-        keys.view(np.uint64).T + (np.arange(count, dtype=np.uint64)[:, None] + _FOLDED + 1) * _GAMMA
-    )
-    counters = np.arange(1, math.prod(shape) + 1, dtype=np.uint64).reshape(shape) * _GAMMA
-    counters = np.tile(counters, len(keys))
-    for states in folded:
-        yield (_mix(counters + states.repeat(shape[1])) >> 32).astype(np.uint32)

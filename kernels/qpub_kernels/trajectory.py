@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from qpub_kernels.base import LogDensity
 
 
-class Guided(NamedTuple):
+class SplitDensity(NamedTuple):
     """A log density whose forces come from a cheaper stand-in, `stiff` plus `smooth`.
 
     An error in the stand-in costs acceptance, but does not bias the draws. `smooth` is costly and varies
@@ -38,7 +38,7 @@ def kinetic_energy(momentum: Float[Array, " dim"], position: Any = None) -> Floa
 
 
 def travel(density: LogDensity, start: Point, step_size: Array, kicks: Array) -> Point:
-    if not isinstance(density, Guided):
+    if not isinstance(density, SplitDensity):
         return Point._make((*_leapfrog(density, start[:4], step_size, kicks), start.smooth_gradient))
 
     half = density.substeps * step_size / 2

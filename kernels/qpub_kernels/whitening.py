@@ -20,7 +20,7 @@ class Frame(NamedTuple):
         return self.centre + (self.scale @ position if position.ndim == 1 else position @ self.scale.T)
 
     def with_jacobian(self, position: Any) -> tuple[Any, float]:
-        """As for a `BentFrame`. The log Jacobian is constant."""
+        """As for a `LogSqrtFrame`. The log Jacobian is constant."""
         return self.unwhiten(position), 0.0
 
     def whiten(self, points: np.ndarray) -> np.ndarray:

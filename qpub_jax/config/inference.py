@@ -53,7 +53,7 @@ class ModelSettings(Section):
 
     @property
     def chosen_prior(self) -> Literal["hierarchical", "uniform", "log-uniform"]:
-        return self.prior or ("hierarchical" if self.likelihood == "propagated" else "uniform")
+        return self.prior or ("uniform" if self.likelihood in ("gaussian", "asymmetric") else "hierarchical")
 
 
 class DreamSettings(Section):

@@ -41,3 +41,6 @@ class Config(Section):
     sampler: SamplerSettings = SamplerSettings()
     stop: StopSettings = StopSettings()
     output: OutputSettings = OutputSettings()
+
+    def with_likelihood(self, likelihood: str) -> "Config":
+        return self.model_copy(update={"model": self.model.model_copy(update={"likelihood": likelihood})})

@@ -11,11 +11,12 @@ from qpub_jax.identifiability import curvature
 from qpub_jax.identifiability.exact import exact_uncertainty
 from qpub_jax.identifiability.groups import find_groups
 from qpub_jax.identifiability.noisy_balance import noisy_balance
-from qpub_jax.identifiability.planner import TITRATION_ERROR, Plan, plan_for_noise, plan_full_set
+from qpub_jax.identifiability.planner import TITRATION_ERROR, Titrations, plan_for_noise, plan_full_set
 from qpub_jax.identifiability.rough_fit import SIMILAR_AMOUNTS, SIMILAR_FACTORS, belief, rough_fit
 from qpub_jax.identifiability.spectrum import Spectrum, spectrum
-from qpub_jax.identifiability.uncertainty import Uncertainty, evidence, noisy_uncertainty
+from qpub_jax.identifiability.uncertainty import evidence, noisy_uncertainty
 from qpub_jax.model.problem import Problem
+from qpub_jax.model.uncertainty import Uncertainty
 from qpub_jax.system.threads import blas_threads, cores
 
 _Z90 = 1.645
@@ -79,8 +80,11 @@ class Identifiability:
         }
 
 
-def assess(problem: Problem, differentiate: bool = False) -> Identifiability:
-    """`differentiate` takes a small digest's curvature from `jax.hessian`, at the cost of a compilation."""
+def assess(problem: Problem, own: Uncertainty | None = None, differentiate: bool = False) -> Identifiability:
+    """`own` is `Model.uncertainty`, which takes the place of the linearised balance.
+
+    `differentiate` takes a small digest's curvature from `jax.hessian`, at the cost of a compilation.
+    """
     prior, sequences = problem.prior, tuple(problem.digest.sequences)
     skipped = _obstacles(problem)
     # A decomposition gains little from a second thread, so the largest runs beside all the others.
@@ -88,11 +92,11 @@ def assess(problem: Problem, differentiate: bool = False) -> Identifiability:
     with blas_threads(max(cores() // 2, 1)), ThreadPoolExecutor(1) as beside:
         decomposing = None if skipped else beside.submit(spectrum, problem.steps, prior)
         shares = None if skipped else _information(problem, differentiate)
-        uncertainty, other = _uncertainties(problem, decomposing)
+        uncertainty, other = [own, own] if own else _uncertainties(problem, decomposing)
         found = decomposing.result() if decomposing else None
     exact, plan = (
         bool(found and found.solution and found.solution.confirmed),
-        _plan(problem, found, uncertainty),
+        _titrations(problem, found, uncertainty),
     )
     index = uncertainty.index
     if len(index) < prior.free.sum():
@@ -165,20 +169,20 @@ def _uncertainties(problem: Problem, decomposing: Future[Spectrum] | None) -> li
         data = evidence(balance, *views[0], free)
         return [noisy_uncertainty(balance, data, *view) for view in views]
 
-    meanwhile = with_noise() if problem.trajectories.noise.cv >= _QUIET else None
+    meanwhile = with_noise() if problem.denoised.noise.cv >= _QUIET else None
     found = decomposing.result() if decomposing else None
     if found and found.solution and found.solution.confirmed:
         return [exact_uncertainty(found, found.solution, balance.signal, *view, free) for view in views]
     return meanwhile or with_noise()
 
 
-def _plan(problem: Problem, found: Spectrum | None, uncertainty: Uncertainty) -> Plan:
+def _titrations(problem: Problem, found: Spectrum | None, uncertainty: Uncertainty) -> Titrations:
     titrated = np.isfinite(problem.prior.titrated)[uncertainty.index]
     if found and found.solution and len(titrated) == len(found.singular):
         if found.solution.confirmed:
             return plan_full_set(uncertainty, titrated, found, 0)
         # With no equation to spare, an exact fit proves nothing; but without noise a full set is right.
-        quiet = problem.trajectories.noise.cv < _QUIET
+        quiet = problem.denoised.noise.cv < _QUIET
         if quiet and (plan := plan_full_set(uncertainty, titrated, found, TITRATION_ERROR)):
             return plan
     return plan_for_noise(uncertainty, titrated)

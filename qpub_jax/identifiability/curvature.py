@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from qpub_jax.model.steps import Steps
+from qpub_jax.model.published.steps import Steps
 
 WEAK_SHARE = 1e-12
 

@@ -7,7 +7,7 @@ from scipy import linalg
 from qpub_jax.identifiability.noisy_balance import Fit
 from qpub_jax.identifiability.rough_fit import Belief
 from qpub_jax.identifiability.spectrum import Solution, Spectrum
-from qpub_jax.identifiability.uncertainty import Uncertainty
+from qpub_jax.model.uncertainty import Uncertainty
 
 _NEGLIGIBLE = 1e-6
 _BLURRED = 0.1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qpub_jax.identifiability.uncertainty import Uncertainty
+from qpub_jax.model.uncertainty import Uncertainty
 
 _LARGEST = 12
 _SEEDS = 300

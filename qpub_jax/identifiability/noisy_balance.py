@@ -9,9 +9,9 @@ from jaxtyping import Bool, Float
 from scipy import linalg, sparse
 
 from qpub_jax.digest.positions import segments
+from qpub_jax.model.kinetics.denoising import Denoised
 from qpub_jax.model.problem import Problem
-from qpub_jax.model.sites import site_matrix
-from qpub_jax.model.trajectories import Trajectories
+from qpub_jax.model.propagated.sites import site_matrix
 
 # Beyond these many entries of all covariances, or equations, neighbouring columns are averaged.
 _COVARIANCE_ENTRIES, _EQUATIONS = 2e7, 2e4
@@ -24,7 +24,7 @@ _SHORTEST_FORMED, _UNSEEN_LENGTHS = 3, 2
 
 @dataclass(frozen=True, eq=False)
 class NoisyBalance:
-    """Signals are over the starting substrate's, as in `Trajectories`."""
+    """Signals are over the starting substrate's, as in `Denoised`."""
 
     sites: sparse.csr_array
     """Products by sites: the differences of the coverage along the substrate."""
@@ -102,7 +102,7 @@ class Fit(NamedTuple):
 
 
 def noisy_balance(problem: Problem) -> NoisyBalance:
-    data, runs = problem.trajectories, segments(problem.digest, problem.settings.positions)
+    data, runs = problem.denoised, segments(problem.digest, problem.settings.positions)
     own_unit = problem.digest.substrate_source != "signal" and problem.prior.anchored
     shared = (data.start_error**2 * np.bincount(data.sample, minlength=len(data.samples)))[data.sample]
     lost_variance = np.where(data.measured & (not own_unit), data.lost_variance, np.inf)
@@ -129,8 +129,8 @@ def noisy_balance(problem: Problem) -> NoisyBalance:
     )
 
 
-def _raw_variance(data: Trajectories) -> Float[np.ndarray, "product column"]:
-    """`Trajectories.variance` is the larger where a signal is missing or stands on a background."""
+def _raw_variance(data: Denoised) -> Float[np.ndarray, "product column"]:
+    """`Denoised.variance` is the larger where a signal is missing or stands on a background."""
     start = data.start[data.sample]
     repeats = np.array([len(sample.kinetics) for sample in data.samples])[data.sample]
     law = data.noise.variance(np.vstack([start, data.gained * start]))[1:]

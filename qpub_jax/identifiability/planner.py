@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float
 from scipy import linalg
 
 from qpub_jax.identifiability.spectrum import Spectrum
-from qpub_jax.identifiability.uncertainty import Uncertainty
+from qpub_jax.model.uncertainty import Uncertainty
 
 TITRATION_ERROR = 0.05
 _LONGEST_PLAN, _SMALLEST_GAIN = 10, 0.01
@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-6
 _STABLE = 1e-8
 _NEARLY_STABLE = 300
 
-Plan = list[tuple[int, float]]
+Titrations = list[tuple[int, float]]
 """Positions in `Uncertainty.index`, each with its gain."""
 
 
@@ -33,7 +33,7 @@ class _Outlook:
         self.weights = uncertainty.amounts * np.exp(self.variance / 2)
         self.weights /= self.weights @ uncertainty.sd or 1
         self.learned = np.zeros((len(self.variance), len(self.variance)))
-        self.plan: Plan = []
+        self.plan: Titrations = []
 
     def best(self, allowed: Bool[np.ndarray, " assessed"]) -> tuple[int, float]:
         candidates = np.flatnonzero(allowed)
@@ -59,7 +59,7 @@ class _Outlook:
         return (np.sqrt(self.variance) - np.sqrt((self.variance - lessons**2).clip(0))) @ self.weights
 
 
-def plan_for_noise(uncertainty: Uncertainty, titrated: Bool[np.ndarray, " assessed"]) -> Plan:
+def plan_for_noise(uncertainty: Uncertainty, titrated: Bool[np.ndarray, " assessed"]) -> Titrations:
     outlook, allowed = _Outlook(uncertainty, TITRATION_ERROR), ~titrated
     while allowed.any() and len(outlook.plan) < _LONGEST_PLAN:
         product, gain = outlook.best(allowed)
@@ -72,7 +72,7 @@ def plan_for_noise(uncertainty: Uncertainty, titrated: Bool[np.ndarray, " assess
 
 def plan_full_set(
     uncertainty: Uncertainty, titrated: Bool[np.ndarray, " assessed"], found: Spectrum, error: float
-) -> Plan:
+) -> Titrations:
     """The fewest peptides that leave no null space. Beyond the first few, only conditioning decides."""
     outlook = _Outlook(uncertainty, error)
     null = _holding(found.directions[found.rank :].T, np.flatnonzero(titrated))

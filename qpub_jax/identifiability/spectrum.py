@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Float
 
 from qpub_jax.model.prior import Prior
-from qpub_jax.model.regression import NULL_TOLERANCE
-from qpub_jax.model.steps import Steps
+from qpub_jax.model.published.regression import NULL_TOLERANCE
+from qpub_jax.model.published.steps import Steps
 
 _FITS = 1e-4
 _ABOVE_ROUNDING = 10

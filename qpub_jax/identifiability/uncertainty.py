@@ -3,31 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 from scipy import linalg
 
 from qpub_jax.identifiability.noisy_balance import Fit, NoisyBalance
 from qpub_jax.identifiability.rough_fit import Belief
+from qpub_jax.model.uncertainty import Uncertainty
 
 MOST_PRODUCTS = 2500
 _GAUGE_SPREAD = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """A normal approximation of the posterior of the log factors, for the products in `index`."""
-
-    index: Int[np.ndarray, " assessed"]
-    factors: Float[np.ndarray, " assessed"]
-    amounts: Float[np.ndarray, " assessed"]
-    """Means over samples and times."""
-    covariance: Float[np.ndarray, "assessed assessed"]
-    undecided: Bool[np.ndarray, " assessed"]
-    informed: int
-
-    @property
-    def sd(self) -> Float[np.ndarray, " assessed"]:
-        return np.sqrt(np.diag(self.covariance).clip(0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,6 @@ import jax
 from qpub_jax.errors import InputError
 
 _ASSUMED_MEMORY = 4e9
-# On a CPU these halve the compilation and slow a step by a tenth, which pays for a small model.
-QUICK_COMPILATION: dict[str, Any] = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_parallel_codegen_split_count": 2,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-}
 
 
 def choose_devices(name: str) -> list[Any]:

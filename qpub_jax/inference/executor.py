@@ -11,12 +11,12 @@ from jax.sharding import Mesh, PartitionSpec
 from qpub_kernels.base import LogDensity
 from qpub_kernels.chunk import Trace, run_chunk
 from qpub_kernels.splitmix import SPLITMIX
-from qpub_kernels.trajectory import Guided
+from qpub_kernels.trajectory import SplitDensity
 
-from qpub_jax.inference.devices import QUICK_COMPILATION
 from qpub_jax.inference.plan import Plan, array_size
 from qpub_jax.inference.samplers import SAMPLERS, Population, Sampler
-from qpub_jax.model.problem import Target
+from qpub_jax.model.base import Target
+from qpub_jax.system.compilation import QUICK_COMPILATION
 from qpub_jax.system.threads import cores
 
 _POLL_SECONDS = 0.05
@@ -142,26 +142,26 @@ def _program(plan: Plan, devices: tuple[Any, ...], batched: bool) -> Any:
 
 def _advance_group(kernel: Callable[..., Any], plan: Plan, generator: Any, shared: Any, own: Any) -> Any:
     (target, frame, parameters, info, thin), (state, key) = shared, own
-    logdensity: Any = partial(_in_frame, target.logdensity, frame)
+    logdensity: Any = partial(in_frame, target.logdensity, frame)
     if plan.substeps > 1:
-        logdensity = _guided(logdensity, target, frame, plan)
+        logdensity = _split_density(logdensity, target, frame, plan)
     key = jax.random.wrap_key_data(key, impl=generator)
     return run_chunk(kernel, key, state, logdensity, parameters, info, plan.draws, thin, plan.detail)
 
 
-def _in_frame(density: LogDensity, frame: Any, position: jax.Array) -> jax.Array:
+def in_frame(density: LogDensity, frame: Any, position: jax.Array) -> jax.Array:
     point, log_jacobian = frame.with_jacobian(position)
     return density(point) + log_jacobian
 
 
-def _guided(exact: LogDensity, target: Any, frame: Any, plan: Plan) -> Guided:
+def _split_density(exact: LogDensity, target: Any, frame: Any, plan: Plan) -> SplitDensity:
     def rounded(array: jax.Array) -> jax.Array:
         return array.astype("float32") if plan.rounded_forces and array.dtype.kind == "f" else array
 
     target, frame = jax.tree.map(rounded, (target, frame))
-    return Guided(
+    return SplitDensity(
         exact,
-        lambda position: _in_frame(target.stiff, frame, rounded(position)).astype(position.dtype),
+        lambda position: in_frame(target.stiff, frame, rounded(position)).astype(position.dtype),
         lambda position: target.smooth(frame.unwhiten(rounded(position))),
         plan.substeps,
     )

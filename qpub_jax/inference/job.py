@@ -4,22 +4,33 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from qpub_jax.config.load import Source, load_config, with_overrides
+from qpub_jax.config.frames import load_source
+from qpub_jax.config.load import Source, with_overrides
 from qpub_jax.config.schema import Config
 from qpub_jax.digest.data import Digest
 from qpub_jax.digest.holdout import split
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
+from qpub_jax.model.base import Model, Target
+from qpub_jax.model.calibration import Calibration, calibrate
 from qpub_jax.model.prior import Earlier
 from qpub_jax.model.problem import Problem
+from qpub_jax.model.registry import choose_model, model_named
 from qpub_jax.readers import product_settings, read_digest
 from qpub_jax.storage.posterior import read_factors
 
 Frames = Mapping[str, pd.DataFrame]
 _EARLIER_DRAWS = 2000
+
+
+class StoredModel(NamedTuple):
+    name: str
+    version: int
+    target: Target
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +41,8 @@ class Job:
     notes: tuple[Note, ...] = ()
     earlier: Earlier | None = None
     truth: pd.DataFrame | None = None
+    stored: StoredModel | None = None
+    """The model that a checkpointed run began with."""
 
     @cached_property
     def _parts(self) -> tuple[Digest, Digest | None]:
@@ -45,19 +58,26 @@ class Job:
             self._parts[0], self.config.model, product_settings(self.config, self.digest), self.earlier
         )
 
+    @cached_property
+    def model(self) -> Model[Target]:
+        if self.stored is None:
+            return choose_model(self.problem)
+        return model_named(self.stored.name)(self.problem, self.config.model.likelihood, self.stored.target)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        return calibrate(self.digest, self.config.substrate, self.model.knows_unit)
+
+    @property
+    def resolved_config(self) -> Config:
+        """As a run's files hold it: with the likelihood that ran."""
+        return self.config.with_likelihood(self.model.likelihood)
+
 
 def open_job(
     source: Source | pd.DataFrame | Sequence[pd.DataFrame], settings: Mapping[str, object] | None = None
 ) -> Job:
-    frames: Frames | None = None
-    if isinstance(source, pd.DataFrame):
-        frames = {"data": source}
-    elif isinstance(source, Mapping) and any(isinstance(value, pd.DataFrame) for value in source.values()):
-        frames = source
-    elif isinstance(source, list | tuple) and any(isinstance(value, pd.DataFrame) for value in source):
-        frames = {f"data_rep{number}": frame for number, frame in enumerate(source, 1)}
-    config, notes = load_config(None if frames else source, settings)  # type: ignore[arg-type]
-    return read_job(config, notes, frames)
+    return read_job(*load_source(source, settings))
 
 
 def read_job(config: Config, notes: tuple[Note, ...] = (), frames: Frames | None = None) -> Job:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from qpub_jax.inference.brief import advance_briefly, is_brief
 from qpub_jax.inference.devices import describe
 from qpub_jax.inference.executor import Executor, Outcome
 from qpub_jax.inference.sampling import Sampling
@@ -59,13 +58,7 @@ def sample(
                 if active != timed:
                     timed, started = active, time.monotonic()
                 executor = executor or Executor(active[0].plan, active[0].sampler, devices, width)
-                outcomes: list[Outcome] | None
-                if width == 1 and is_brief(active[0], devices):
-                    outcomes = [advance_briefly(active[0])]
-                else:
-                    outcomes = _advance(
-                        executor, active, lambda: interrupted() or all(map(overdue, deadlines))
-                    )
+                outcomes = _advance(executor, active, lambda: interrupted() or all(map(overdue, deadlines)))
                 results = list(each(_settle, active, outcomes or repeat(None)))
                 now = time.monotonic()
                 share, started = (now - started) / len(active), now

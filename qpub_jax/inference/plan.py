@@ -9,23 +9,15 @@ import numpy as np
 from qpub_jax.config.inference import SamplerSettings
 from qpub_jax.errors import InputError
 from qpub_jax.inference.devices import memory_of
-from qpub_jax.model.linear import LinearTarget
-from qpub_jax.model.problem import Target
+from qpub_jax.model.base import Hints, Target
 
-# Where NUTS overtakes DREAM on the thesis's model (see docs/benchmarks.md), and a more cautious limit for the
-# other linear models.
-_DREAM_ON_THESIS_MODEL, _DREAM_DIMENSIONS = 50, 32
-_CHEAP_DIMENSIONS = 64
 _CPU_CHAINS = {"dream": 64, "am": 16, "nuts": 4, "hmc": 4}
 _GPU_CHAINS = {"dream": 1024, "am": 256, "nuts": 32, "hmc": 64}
 _COSTLY_CHAINS = 8
 # More chains share a step's fixed cost, as long as each is long enough for R-hat.
 _ESS_PER_CHAIN, _MOST_CPU_CHAINS = 64, 256
 _THINNING_BUDGET = 3e9
-# With more sites than this, the fragments' volume costs enough to be left out of most leapfrog steps.
-_MANY_SITES, _SUBSTEPS = 48, 3
-# In whitened coordinates a float32 force is off by about 2e-7 over the conditioning.
-_WELL_CONDITIONED = 1e-5
+_SUBSTEPS = 3
 # So few chains give too few gradients for a dense metric, unless the states between the draws count too.
 _FEW_CHAINS, _DETAIL = 8, 4
 
@@ -55,8 +47,10 @@ class Plan:
         return self.groups * self.group_size
 
 
-def make_plan(target: Target, settings: SamplerSettings, ess: float, devices: list[Any]) -> Plan:
-    name = _best_sampler(target) if settings.name == "auto" else settings.name
+def make_plan(
+    target: Target, hints: Hints, settings: SamplerSettings, ess: float, devices: list[Any]
+) -> Plan:
+    name = hints.sampler if settings.name == "auto" else settings.name
     hamiltonian = name in ("nuts", "hmc")
     if name == "am" and target.dim > 1000:
         raise InputError(
@@ -64,7 +58,7 @@ def make_plan(target: Target, settings: SamplerSettings, ess: float, devices: li
         )
     size = array_size(target)
     on_cpu = devices[0].platform == "cpu"
-    chains = settings.chains or len(devices) * _default_chains(name, target, size, ess, devices[0])
+    chains = settings.chains or len(devices) * _default_chains(name, target, hints, ess, devices[0])
     if len(devices) > 1:
         if chains % len(devices):
             raise InputError(f"sampler.chains ({chains}) must be a multiple of the {len(devices)} devices.")
@@ -76,7 +70,7 @@ def make_plan(target: Target, settings: SamplerSettings, ess: float, devices: li
     archive = 4096 if chains >= _CPU_CHAINS["dream"] else int(np.clip(10 * target.dim, 1024, 4096))
     draws = 64 if hamiltonian else max(32, 2 * -(-archive // (2 * chains)))
     largest_thin = int(np.clip(_THINNING_BUDGET / (size * draws * chains), 32, 4096))
-    guided = name == "hmc" and _has_costly_volume(target)
+    split = name == "hmc" and hints.split
     return Plan(
         name,
         groups,
@@ -86,8 +80,8 @@ def make_plan(target: Target, settings: SamplerSettings, ess: float, devices: li
         settings.precision,
         settings.dream.tries if name == "dream" else 1,
         settings.nuts.max_depth if name == "nuts" else 0,
-        _SUBSTEPS if guided else 1,
-        guided and _bears_rounding(target),
+        _SUBSTEPS if split else 1,
+        split and hints.float32_forces,
         _DETAIL if name == "hmc" and chains <= _FEW_CHAINS else 1,
     )
 
@@ -96,33 +90,13 @@ def array_size(tree: Any) -> int:
     return sum(np.size(leaf) for leaf in jax.tree.leaves(tree))
 
 
-def _best_sampler(target: Target) -> str:
-    if not isinstance(target, LinearTarget):
-        return "hmc"
-    most = _DREAM_ON_THESIS_MODEL if target.broadcasts and target.prior.uniform is None else _DREAM_DIMENSIONS
-    # Gradients are no help against the hard walls of a null space.
-    return "dream" if target.pinned is not None or target.dim <= most else "nuts"
-
-
-def _has_costly_volume(target: Target) -> bool:
-    if isinstance(target, LinearTarget) or target.fragments is None:
-        return False
-    return len(target.sites.sites) > _MANY_SITES
-
-
-def _bears_rounding(target: Target) -> bool:
-    return not isinstance(target, LinearTarget) and target.conditioning() > _WELL_CONDITIONED
-
-
-def _default_chains(name: str, target: Target, size: int, ess: float, device: Any) -> int:
+def _default_chains(name: str, target: Target, hints: Hints, ess: float, device: Any) -> int:
     """R-hat needs a long run from every chain, so a CPU gets many chains only where a step is cheap."""
     if device.platform == "cpu":
-        cheap = isinstance(target, LinearTarget) and target.dim <= _CHEAP_DIMENSIONS
-        if cheap and name == "dream":
+        if hints.cheap and name == "dream":
             return int(np.clip(_power_of_two(ess / _ESS_PER_CHAIN), _CPU_CHAINS[name], _MOST_CPU_CHAINS))
-        return _CPU_CHAINS[name] if cheap else min(_CPU_CHAINS[name], _COSTLY_CHAINS)
-    matrices = 0 if isinstance(target, LinearTarget) else len(target.variance) * len(target.sites.sites) ** 2
-    bytes_per_chain = 8 * (4 * (size + matrices) + 256 * target.dim)
+        return _CPU_CHAINS[name] if hints.cheap else min(_CPU_CHAINS[name], _COSTLY_CHAINS)
+    bytes_per_chain = 8 * (4 * (array_size(target) + hints.scratch) + 256 * target.dim)
     affordable = max(memory_of(device) / 2 / bytes_per_chain, 4)
     return min(_GPU_CHAINS[name], _power_of_two(affordable))
 

@@ -13,12 +13,11 @@ from qpub_jax.config.inference import SamplerSettings, StopSettings
 from qpub_jax.errors import InputError
 from qpub_jax.inference.draws import Draws
 from qpub_jax.inference.executor import Outcome, Request, cast
-from qpub_jax.inference.mode import Start, evaluate, find_start
 from qpub_jax.inference.plan import Plan, make_plan
 from qpub_jax.inference.samplers import Population, sampler_for
 from qpub_jax.inference.stopping import Verdict, judge, next_check
-from qpub_jax.model.problem import Problem, Target
-from qpub_jax.model.propagated import PropagatedTarget
+from qpub_jax.model.base import Model, Start, Target
+from qpub_jax.model.search import evaluate
 from qpub_jax.system.threads import blas_threads
 
 _START, _KEYS, _VALUES = range(3)
@@ -46,18 +45,18 @@ class Progress:
 class Sampling:
     def __init__(
         self,
-        target: Target,
+        model: Model[Target],
         plan: Plan,
         settings: SamplerSettings,
         stop: StopSettings,
         seed: int,
-        sampled: np.ndarray,
         progress: Progress,
         draws: Draws,
     ) -> None:
-        self.target, self.plan, self.stop, self.seed = cast(target, "float64"), plan, stop, seed
+        self.target, self.plan, self.stop, self.seed = cast(model.target, "float64"), plan, stop, seed
         self.sampler = sampler_for(plan, settings)
-        self.sampled = np.r_[sampled, np.ones(len(target.nuisance), bool)]
+        self.sampled = np.r_[model.problem.prior.free, np.ones(len(model.target.nuisance), bool)]
+        self._costly = model.hints().costly_chunks
         self.progress, self.draws = progress, draws
         draws.first = progress.first_kept
         self.latest: Verdict | None = None
@@ -65,17 +64,22 @@ class Sampling:
 
     @classmethod
     def begin(
-        cls, problem: Problem, settings: SamplerSettings, stop: StopSettings, seed: int, devices: list[Any]
+        cls,
+        model: Model[Target],
+        settings: SamplerSettings,
+        stop: StopSettings,
+        seed: int,
+        devices: list[Any],
     ) -> "Sampling":
         with jax.default_device(devices[0]), blas_threads(1):
-            target, rng = problem.target, np.random.default_rng([seed, _START])
-            plan = make_plan(target, settings, stop.ess, devices)
+            target, hints, rng = model.target, model.hints(), np.random.default_rng([seed, _START])
+            plan = make_plan(target, hints, settings, stop.ess, devices)
             sampler = sampler_for(plan, settings)
-            start = find_start(problem, plan.chains, rng)
+            start = model.start(plan.chains, rng)
             if plan.dtype == "float32":
-                _require_float32_accuracy(problem, start)
+                _require_float32_accuracy(target, start, hints.needs_float64)
             progress = Progress(sampler.begin(target, start, rng), sampler.no_info())
-        return cls(target, plan, settings, stop, seed, problem.prior.free, progress, Draws())
+        return cls(model, plan, settings, stop, seed, progress, Draws())
 
     @property
     def kept(self) -> int:
@@ -128,8 +132,7 @@ class Sampling:
             return False
         verdict = self.verdict()
         if not verdict.converged:
-            costly = isinstance(self.target, PropagatedTarget)
-            self.progress = replace(self.progress, next_check=next_check(self.kept, verdict, costly))
+            self.progress = replace(self.progress, next_check=next_check(self.kept, verdict, self._costly))
         return verdict.converged
 
     def verdict(self) -> Verdict:
@@ -146,12 +149,12 @@ class Sampling:
         return entropy.generate_state(2 * self.plan.groups).reshape(-1, 2)
 
 
-def _require_float32_accuracy(problem: Problem, start: Start) -> None:
+def _require_float32_accuracy(target: Target, start: Start, too_narrow: bool) -> None:
     """Differences of the log density near the centre must survive the rounding."""
-    points = start.frame.unwhiten(np.random.default_rng(0).standard_normal((16, problem.target.dim)) / 2)
-    exact, rounded = (evaluate(*cast((problem.target, points), dtype))[0] for dtype in ("float64", "float32"))
+    points = start.frame.unwhiten(np.random.default_rng(0).standard_normal((16, target.dim)) / 2)
+    exact, rounded = (evaluate(*cast((target, points), dtype))[0] for dtype in ("float64", "float32"))
     error = np.std(exact - rounded)
-    if (problem.linear and problem.centre.exact) or not error < _FLOAT32_TOLERANCE:
+    if too_narrow or not error < _FLOAT32_TOLERANCE:
         cause = (
             f"its log density is off by {error:.2g}" if error >= _FLOAT32_TOLERANCE else "it is too narrow"
         )

@@ -1,1 +1,1 @@
-"""Likelihoods, priors, coordinates and identifiability."""
+"""The models of a digest. `base` says what each provides, and `registry` chooses one."""

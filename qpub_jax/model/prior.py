@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -36,16 +37,16 @@ class Pooling(NamedTuple):
     centre: Any
     log_signal: Any
 
-    def logdensity(self, log_factors: Float[Array, "*batch product"]) -> Float[Array, "*batch"]:
-        xp, count = log_factors.__array_namespace__(), self.member.sum()
-        divisor = xp.maximum(count, 1)
+    def logdensity(self, log_factors: Float[Array, " product"]) -> Float[Array, ""]:
+        count = self.member.sum()
+        divisor = jnp.maximum(count, 1)
         offset = self.member * (log_factors - self.centre)
         scatter = _scatter(offset, count + (TYPICAL_SPREAD / _CENTRE_SPREAD) ** 2)
         amounts = self.member * (log_factors + self.log_signal)
-        relative = self.member * xp.exp(amounts - amounts.sum(axis=-1, keepdims=True) / divisor)
+        relative = self.member * jnp.exp(amounts - amounts.sum() / divisor)
         # The log of the arithmetic mean over the geometric mean.
-        unevenness = xp.log((relative.sum(axis=-1) + (count == 0)) / divisor)
-        share = xp.clip(1 - _TIED_PRODUCTS / divisor, *_AMOUNT_SHARES)
+        unevenness = jnp.log((relative.sum() + (count == 0)) / divisor)
+        share = jnp.clip(1 - _TIED_PRODUCTS / divisor, *_AMOUNT_SHARES)
         return (
             _student(scatter, count, TYPICAL_SPREAD, _SPREAD_WEIGHT)
             + _student(share * _scatter(amounts, divisor), share * count, _AMOUNT_SPREAD, _AMOUNT_WEIGHT)
@@ -54,11 +55,11 @@ class Pooling(NamedTuple):
 
 
 def _scatter(values: Array, count: Array) -> Array:
-    return (values**2).sum(axis=-1) - values.sum(axis=-1) ** 2 / count
+    return (values**2).sum() - values.sum() ** 2 / count
 
 
 def _student(scatter: Array, count: Array, spread: float, weight: float) -> Array:
-    return -(weight + count) / 2 * scatter.__array_namespace__().log1p(scatter / (weight * spread**2))
+    return -(weight + count) / 2 * jnp.log1p(scatter / (weight * spread**2))
 
 
 class Measured(NamedTuple):
@@ -68,9 +69,9 @@ class Measured(NamedTuple):
     inverse_sd: Any
     shared: Any
 
-    def logdensity(self, log_factors: Float[Array, "*batch product"]) -> Float[Array, "*batch"]:
+    def logdensity(self, log_factors: Float[Array, " product"]) -> Float[Array, ""]:
         standard = (log_factors - self.centre) * self.inverse_sd
-        return (((standard @ self.shared.T) ** 2).sum(axis=-1) - (standard**2).sum(axis=-1)) / 2
+        return (((standard @ self.shared.T) ** 2).sum() - (standard**2).sum()) / 2
 
 
 class PriorDensity(NamedTuple):
@@ -81,9 +82,9 @@ class PriorDensity(NamedTuple):
     pooling: Pooling | None
     measured: Measured | None
 
-    def logdensity(self, log_factors: Float[Array, "*batch product"]) -> Float[Array, "*batch"]:
+    def logdensity(self, log_factors: Float[Array, " product"]) -> Float[Array, ""]:
         """A density of the log factors, up to a constant."""
-        total = (log_factors if self.uniform is None else self.uniform * log_factors).sum(axis=-1)
+        total = (log_factors if self.uniform is None else self.uniform * log_factors).sum()
         for part in (self.pooling, self.measured):
             if part is not None:
                 total += part.logdensity(log_factors)

@@ -1,4 +1,4 @@
-"""A digest and the settings, made into everything that the checks and the samplers need."""
+"""A digest and the settings, with the parts that the models and the checks share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,15 +12,11 @@ from qpub_jax.digest.data import Digest
 from qpub_jax.digest.positions import segments
 from qpub_jax.digest.reference import gains, product_pools, starting_signals, substrate_signals
 from qpub_jax.errors import InputError
-from qpub_jax.model.linear import LinearTarget
-from qpub_jax.model.linear_start import Centre, find_centre, free_regression, linear_target
+from qpub_jax.model.kinetics.denoising import Denoised, denoise
 from qpub_jax.model.prior import Earlier, Prior, build_prior
-from qpub_jax.model.propagated import PropagatedTarget, propagated_target
-from qpub_jax.model.regression import Regression
-from qpub_jax.model.steps import Steps, product_scale, signal_steps
-from qpub_jax.model.trajectories import Trajectories, trajectories
-
-Target = LinearTarget | PropagatedTarget
+from qpub_jax.model.published.centre import Centre, find_centre, free_regression
+from qpub_jax.model.published.regression import Regression
+from qpub_jax.model.published.steps import Steps, product_scale, signal_steps
 
 _QUICK_DESIGN, _LARGEST_DESIGN = 1e6, 2e8
 _REPLICATES_DIFFER = 1e-3
@@ -58,8 +54,8 @@ class Problem:
         return find_centre(self.regression, self.prior, self.steps.observations, self.settings)
 
     @cached_property
-    def trajectories(self) -> Trajectories:
-        return trajectories(self.digest)
+    def denoised(self) -> Denoised:
+        return denoise(self.digest)
 
     @cached_property
     def noise_free(self) -> bool:
@@ -76,17 +72,6 @@ class Problem:
         distinct = distinct[steps.products[distinct].any(axis=1)]
         equations = np.count_nonzero(steps.weight[distinct]) - round(steps.averaging[distinct].sum())
         return self.regression.exact and equations > self.regression.rank + 1 and self.centre.exact
-
-    @property
-    def linear(self) -> bool:
-        """Without noise there is nothing to propagate, and the balance is a regression."""
-        return self.settings.likelihood != "propagated" or self.noise_free
-
-    @cached_property
-    def target(self) -> Target:
-        if self.linear:
-            return linear_target(self.steps, self.regression, self.centre, self.prior, self.settings)
-        return propagated_target(self.digest, self.trajectories, self.prior, self.settings)
 
     def _typical(self) -> tuple[float, np.ndarray]:
         digest = self.digest

@@ -8,7 +8,6 @@ from qpub_jax.reporting.chart import BLUE, GREY, INK, ORANGE, Axis, Chart, Mark,
 from qpub_jax.reporting.findings import Findings, interval
 from qpub_jax.reporting.statuses import looks
 from qpub_jax.results.balance import observed_balance
-from qpub_jax.results.calibration import calibration
 
 _NAMED = 50
 _RATIO = Shading("Found ÷ lost", ("#1b5a96", "#8fbadb", "#f4f3ee", "#f0ad74", "#b5470b"), 0.25, 4)
@@ -80,7 +79,7 @@ def _balance_panels(table: pd.DataFrame, substrate: str, suffix: str) -> list[Pa
 
 
 def titration_chart(findings: Findings) -> Chart | None:
-    scale, titration = calibration(findings.posterior.job), findings.posterior.digest.titration
+    scale, titration = findings.posterior.job.calibration, findings.posterior.digest.titration
     if scale.line is None or titration is None:
         return None
     line, x = scale.line, Axis(findings.amount_label)

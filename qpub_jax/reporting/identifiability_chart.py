@@ -3,7 +3,7 @@
 import numpy as np
 
 from qpub_jax.identifiability.curvature import WEAK_SHARE
-from qpub_jax.model.regression import NULL_TOLERANCE
+from qpub_jax.model.published.regression import NULL_TOLERANCE
 from qpub_jax.reporting.chart import GREY, ORANGE, Axis, Chart, Mark, Panel
 from qpub_jax.reporting.findings import Findings
 

@@ -7,13 +7,11 @@ import numpy as np
 from qpub_jax.digest.data import Digest
 from qpub_jax.digest.positions import uncovered_positions
 from qpub_jax.results.balance import Predictive
-from qpub_jax.results.calibration import calibration
 from qpub_jax.results.posterior import Posterior
 
 _TOO_MUCH_EXCESS, _TOO_MUCH_DEFICIT = 0.15, 0.3
 _POORLY_ACCOUNTED = 0.8
 _DIVERGENT = 0.05
-_SUSPICIOUSLY_LONG = 5
 
 
 def warnings(posterior: Posterior, check: Predictive | None, accounted: dict[str, float] | None) -> list[str]:
@@ -49,14 +47,7 @@ def _model(
     posterior: Posterior, check: Predictive | None, accounted: dict[str, float] | None
 ) -> Iterator[str]:
     problem = posterior.problem
-    if problem.linear and not problem.noise_free:
-        yield (
-            f"The {problem.settings.likelihood} likelihood takes the signals as exact. With noise its "
-            "factors are biased and its intervals too narrow; `model.likelihood=propagated` allows for the "
-            "noise."
-        )
-    if not problem.linear and problem.trajectories.noise.source == "an assumption":
-        yield "Too few signals to estimate their noise: 20 % is assumed. Add replicates or time points."
+    yield from posterior.model.warnings(posterior.sample)
     measured = posterior.digest.substrate_source != "inferred"
     if measured and check and check.excess > _TOO_MUCH_EXCESS and not problem.noise_free:
         yield (
@@ -77,13 +68,6 @@ def _model(
             f"Mass is missing at {check.deficit:.0%} of the positions and times, by more than the noise "
             "explains. Peptides there went undetected, or the balance does not hold."
         )
-    shortest = min(map(len, posterior.digest.sequences))
-    if not problem.linear and problem.settings.undetected and shortest >= _SUSPICIOUSLY_LONG:
-        yield (
-            f"No product is shorter than {shortest} residues, so shorter ones may have gone undetected. The "
-            "model allows for them, but in such digests the abundant products miss their intervals more "
-            "often than one time in ten. Titrating one or two of them would show it."
-        )
     if uncovered:
         runs = np.split(np.array(uncovered), np.flatnonzero(np.diff(uncovered) > 1) + 1)
         listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
@@ -91,7 +75,7 @@ def _model(
 
 
 def _amounts(posterior: Posterior) -> Iterator[str]:
-    scale = calibration(posterior.job)
+    scale = posterior.job.calibration
     if posterior.digest.substrate_source == "inferred":
         yield (
             "The intact substrate was not measured, so factors and amounts are relative: they compare "

@@ -9,8 +9,7 @@ from jaxtyping import Float
 
 from qpub_jax.digest.data import Digest
 from qpub_jax.results import quantities
-from qpub_jax.results.amounts import calibrated_factors, courses
-from qpub_jax.results.calibration import calibration
+from qpub_jax.results.amounts import calibrated_factors
 from qpub_jax.results.pools import Pool, pools
 from qpub_jax.results.posterior import QUANTILES, Posterior
 
@@ -29,11 +28,11 @@ class Analyses(NamedTuple):
 
 
 def analyse(posterior: Posterior) -> Analyses:
-    found, digest = list(pools(courses(posterior))), posterior.digest
+    found, digest = list(pools(posterior.time_courses)), posterior.digest
     draws = int(np.clip(_VALUES_DRAWN / (len(found) * len(digest.products)), 200, 2000))
     rng = np.random.default_rng(posterior.job.config.seed)
     factors = calibrated_factors(posterior, draws)
-    return analyse_pools(digest, found, factors, calibration(posterior.job).unit, rng)
+    return analyse_pools(digest, found, factors, posterior.job.calibration.unit, rng)
 
 
 def analyse_pools(

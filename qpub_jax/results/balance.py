@@ -37,8 +37,8 @@ class Predictive(NamedTuple):
 
 
 def observed_balance(posterior: Posterior) -> Balance:
-    """Replicates are averaged. Under the `propagated` likelihood they are denoised too."""
-    data, digest = posterior.problem.trajectories, posterior.digest
+    """Replicates are averaged. A model may denoise them too."""
+    data, digest = posterior.problem.denoised, posterior.digest
     first = [digest.kinetics[data.samples[index].kinetics[0]] for index in data.sample]
     labels = pd.DataFrame(
         {
@@ -47,7 +47,7 @@ def observed_balance(posterior: Posterior) -> Balance:
             "time": data.times + [data.samples[index].times[0] for index in data.sample],
         }
     )
-    gained = data.raw_gained if posterior.problem.linear else data.gained
+    gained = posterior.model.balance_signals(posterior.sample)
     return Balance(labels, gained, np.where(data.measured, data.lost, np.nan))
 
 
@@ -82,7 +82,7 @@ def accounted(posterior: Posterior) -> dict[str, float] | None:
 
 def predictive(posterior: Posterior, digest: Digest) -> Predictive | None:
     """Sets each kinetic's raw signals against their noise. `digest` may be data that were left out."""
-    runs, noise = segments(digest, posterior.problem.settings.positions), posterior.problem.trajectories.noise
+    runs, noise = segments(digest, posterior.problem.settings.positions), posterior.problem.denoised.noise
     factors, scores, gaps = posterior.some_factors(20), [], []
     for kinetic, substrate, start in zip(
         digest.kinetics, substrate_signals(digest), starting_signals(digest), strict=True

@@ -10,15 +10,14 @@ from qpub_jax.digest.data import Kinetic
 from qpub_jax.digest.positions import uncovered_positions
 from qpub_jax.identifiability import Identifiability, assess
 from qpub_jax.inference.job import Job
-from qpub_jax.results.calibration import calibration
 
 FORMAT_VERSION = 1
 
 
 def check_job(job: Job) -> dict[str, Any]:
     """Holds only what JSON can, so that the function and the command agree."""
-    problem, digest, scale = job.problem, job.problem.digest, calibration(job)
-    found = assess(problem, differentiate=True)
+    problem, digest, scale = job.problem, job.problem.digest, job.calibration
+    found = assess(problem, job.model.uncertainty(), differentiate=True)
     return {
         "format_version": FORMAT_VERSION,
         "files": list(digest.hashes),
@@ -32,7 +31,7 @@ def check_job(job: Job) -> dict[str, Any]:
         "kinetics": [_kinetic(kinetic) for kinetic in digest.kinetics],
         "notes": [asdict(note) for note in job.notes],
         "uncovered_positions": uncovered_positions(digest),
-        "likelihood": problem.settings.likelihood,
+        "likelihood": job.model.likelihood,
         "prior": problem.settings.chosen_prior,
         "absolute": scale.absolute,
         "unit": scale.unit,
@@ -65,7 +64,7 @@ def _kinetic(kinetic: Kinetic) -> dict[str, Any]:
 
 
 def _noise(job: Job) -> dict[str, Any]:
-    noise = vars(job.problem.trajectories.noise)
+    noise = vars(job.problem.denoised.noise)
     return {key: value if key == "source" else _number(value) for key, value in noise.items() if key != "own"}
 
 

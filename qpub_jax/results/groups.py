@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from qpub_jax.results.amounts import calibrated_factors, courses
-from qpub_jax.results.calibration import calibration
+from qpub_jax.results.amounts import calibrated_factors
 from qpub_jax.results.posterior import QUANTILES, Posterior
 
 COLUMNS = ["sequences", "condition", "replicate", "time", "median", "q05", "q95", "unit"]
@@ -16,8 +15,8 @@ def groups_table(posterior: Posterior) -> pd.DataFrame:
     if not (groups := posterior.identifiability.groups):
         return pd.DataFrame(columns=COLUMNS)
     column = {sequence: index for index, sequence in enumerate(posterior.digest.sequences)}
-    factors, found = calibrated_factors(posterior, _DRAWS), courses(posterior)
-    unit = calibration(posterior.job).unit
+    factors, found = calibrated_factors(posterior, _DRAWS), posterior.time_courses
+    unit = posterior.job.calibration.unit
     own, shared = np.random.default_rng(posterior.job.config.seed).standard_normal((2, len(factors), 1))
     rows = []
     for group in groups:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from qpub_jax.results.amounts import Course
+from qpub_jax.model.base import AmountCourse
 
 
 class Pool(NamedTuple):
@@ -29,7 +29,7 @@ class Pool(NamedTuple):
         return factors * self.gained * np.exp(own + self.scale_error * rng.standard_normal((len(factors), 1)))
 
 
-def pools(courses: Sequence[Course]) -> Iterator[Pool]:
+def pools(courses: Sequence[AmountCourse]) -> Iterator[Pool]:
     """Ordered by time and then by condition, as the conditions first appear. The start is left out."""
     conditions = dict.fromkeys(course.kinetic.condition for course in courses)
     filled = [_filled(course) for course in courses]
@@ -40,7 +40,7 @@ def pools(courses: Sequence[Course]) -> Iterator[Pool]:
                 yield _pool(condition, time, own)
 
 
-def _filled(course: Course) -> Course:
+def _filled(course: AmountCourse) -> AmountCourse:
     """A gap would move the shares of all other products, so it is bridged along the product's own kinetic."""
     gained, noise, times = course.gained.copy(), course.noise.copy(), course.kinetic.times
     gaps = np.isnan(gained[:, 1:])
@@ -52,7 +52,7 @@ def _filled(course: Course) -> Course:
     return course._replace(gained=gained, noise=noise)
 
 
-def _pool(condition: str, time: float, courses: list[Course]) -> Pool:
+def _pool(condition: str, time: float, courses: list[AmountCourse]) -> Pool:
     """Technical replicates are averaged first, so that every sample weighs the same."""
     samples: dict[str, list[np.ndarray]] = {}
     for kinetic, gained, noise, _ in courses:

@@ -11,6 +11,7 @@ from qpub_jax.identifiability import Identifiability, assess
 from qpub_jax.inference.job import Job
 from qpub_jax.inference.sampling import Sampling
 from qpub_jax.inference.stopping import Verdict
+from qpub_jax.model.base import AmountCourse, Model, PosteriorSample, Target
 from qpub_jax.model.problem import Problem
 
 _SAMPLE = 2000
@@ -27,6 +28,10 @@ class Posterior:
         return self.job.problem
 
     @property
+    def model(self) -> Model[Target]:
+        return self.job.model
+
+    @property
     def digest(self) -> Digest:
         return self.problem.digest
 
@@ -40,7 +45,7 @@ class Posterior:
 
     @cached_property
     def identifiability(self) -> Identifiability:
-        return assess(self.problem)
+        return assess(self.problem, self.model.uncertainty())
 
     @cached_property
     def trace(self) -> Float[np.ndarray, "chain draw parameter"]:
@@ -53,11 +58,22 @@ class Posterior:
         return np.concatenate(self.trace.swapaxes(0, 1))[:, : len(self.digest.products)]
 
     @cached_property
+    def sample(self) -> PosteriorSample:
+        """`factors`, with the nuisance parameters of the same draws."""
+        nuisance = np.concatenate(self.trace.swapaxes(0, 1))[:, len(self.digest.products) :]
+        return PosteriorSample(self.factors, dict(zip(self.nuisance, nuisance.T, strict=True)))
+
+    @property
     def unit(self) -> Float[np.ndarray, " draw"]:
         """The substrate's own factor. It is 1 unless given factors set the unit."""
-        if "unit" not in self.nuisance:
-            return np.ones(len(self.factors))
-        return self.trace[..., len(self.digest.products) + self.nuisance.index("unit")].T.ravel()
+        return self.sample.nuisance.get("unit", np.ones(len(self.factors)))
+
+    @cached_property
+    def time_courses(self) -> list[AmountCourse]:
+        """In the order of the digest's kinetics."""
+        order = {kinetic: index for index, kinetic in enumerate(self.digest.kinetics)}
+        found = self.model.time_courses(self.job.calibration, self.sample)
+        return sorted(found, key=lambda course: order[course.kinetic])
 
     def some_factors(self, most: int) -> Float[np.ndarray, "draw product"]:
         """Evenly spaced draws, relative to the substrate's own factor."""

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from qpub_jax.digest.reference import gains, starting_signals, substrate_signals
-from qpub_jax.results.calibration import calibration
 from qpub_jax.results.posterior import Posterior
 from qpub_jax.storage.atomic import write_text
 from qpub_jax.storage.tables import write_csv
@@ -15,7 +14,7 @@ _QUANTILES = {"median": "median", "five": "q05", "ninetyfive": "q95"}
 
 
 def write_r_tables(folder: Path, posterior: Posterior, amounts: pd.DataFrame) -> None:
-    digest, scale = posterior.digest, calibration(posterior.job)
+    digest, scale = posterior.digest, posterior.job.calibration
     write_csv(folder / "statistics.csv", _statistics(posterior))
     rows = (
         [number, product.sequence, *(origin.code for origin in product.origins)]

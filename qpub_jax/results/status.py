@@ -25,7 +25,7 @@ def statuses(posterior: Posterior) -> np.ndarray:
         # Too large for the assessment to decompose, but the run has done so.
         fit = problem.regression
         undecided[prior.free] |= np.linalg.norm(fit.directions[fit.rank :], axis=0) > _IN_NULL_SPACE
-    elif problem.linear:
+    elif not posterior.model.allows_for_noise:
         undecided |= found.undecided
         if not found.noise_free:
             # These likelihoods mistake noise for information, which narrows an interval and moves it too.

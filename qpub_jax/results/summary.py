@@ -11,7 +11,6 @@ import pandas as pd
 
 from qpub_jax.digest.positions import uncovered_positions
 from qpub_jax.results import advice, balance
-from qpub_jax.results.calibration import calibration
 from qpub_jax.results.posterior import Posterior
 from qpub_jax.simulate.score import score
 
@@ -20,7 +19,7 @@ FORMAT_VERSION = 1
 
 def summarise(posterior: Posterior, factors: pd.DataFrame) -> dict[str, Any]:
     job, run, verdict, problem = posterior.job, posterior.run, posterior.verdict, posterior.problem
-    scale, count = calibration(job), len(factors)
+    scale, count = job.calibration, len(factors)
     check, accounted = balance.predictive(posterior, posterior.digest), balance.accounted(posterior)
     unseen = balance.predictive(posterior, job.left_out) if job.left_out else None
     chains, draws, _ = run.draws.shape
@@ -32,7 +31,7 @@ def summarise(posterior: Posterior, factors: pd.DataFrame) -> dict[str, Any]:
         "multivariate_ess": verdict.multivariate and verdict.multivariate[0],
         "products": count,
         "statuses": dict(Counter(factors["status"])),
-        "likelihood": problem.settings.likelihood,
+        "likelihood": job.model.likelihood,
         "prior": problem.settings.chosen_prior,
         "noise_free": problem.noise_free,
         "sampler": run.plan.sampler,
@@ -65,7 +64,7 @@ def summarise(posterior: Posterior, factors: pd.DataFrame) -> dict[str, Any]:
 
 
 def _noise(posterior: Posterior) -> dict[str, Any]:
-    return {key: value for key, value in vars(posterior.problem.trajectories.noise).items() if key != "own"}
+    return {key: value for key, value in vars(posterior.problem.denoised.noise).items() if key != "own"}
 
 
 @cache

@@ -12,11 +12,12 @@ from qpub_jax.config.schema import Config
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError, Interrupted
 from qpub_jax.inference.checkpoint import Checkpoint, Saved
+from qpub_jax.inference.checkpoint.continuity import change_of_posterior
 from qpub_jax.inference.devices import choose_devices
 from qpub_jax.inference.job import Job, read_job
 from qpub_jax.inference.loop import sample
 from qpub_jax.inference.sampling import Progress, Sampling
-from qpub_jax.results.calibration import calibration
+from qpub_jax.model.registry import AUTO
 from qpub_jax.results.posterior import Posterior
 from qpub_jax.results.result import Result
 from qpub_jax.runs import folder as folders
@@ -29,8 +30,8 @@ from qpub_jax.system.interrupts import catching_interrupts
 def begin(job: Job, devices: list[Any]) -> Sampling:
     """Everything before the first step. Whatever is wrong with the input shows here, not after the run."""
     started, config = time.monotonic(), job.config
-    calibration(job)
-    run = Sampling.begin(job.problem, config.sampler, config.stop, config.seed, devices)
+    _ = job.calibration
+    run = Sampling.begin(job.model, config.sampler, config.stop, config.seed, devices)
     run.progress = replace(run.progress, seconds=time.monotonic() - started)
     return run
 
@@ -47,7 +48,7 @@ def run_job(job: Job, folder: Path | None, progress: bool, started: float) -> Re
 
 def store(job: Job, run: Sampling, folder: Path, first: Progress | None = None) -> None:
     """Makes a run resumable. `first` is its state before any chunk, if it has moved on since."""
-    write_text(folder / folders.CONFIG, dump_config(job.config))
+    write_text(folder / folders.CONFIG, dump_config(job.resolved_config))
     Checkpoint(folder).create(job, run, first)
 
 
@@ -57,7 +58,13 @@ def reopen(folder: Path, config: Config) -> tuple[Job, Sampling]:
     saved = checkpoint.load()
     job, run = _reopened(saved, config)
     folders.require_same_input(job.digest.hashes)
-    write_text(folder / folders.CONFIG, dump_config(config))
+    if change := change_of_posterior(job, run):
+        raise InputError(
+            f"{folder} cannot be extended: {change}, so new draws would come from another posterior. "
+            f"`qpub report {folder}` still writes the results of its draws. For a fresh run, use "
+            f"`qpub run {folder / folders.CONFIG} --out NEW_FOLDER`."
+        )
+    write_text(folder / folders.CONFIG, dump_config(job.config))
     checkpoint.tidy(saved)
     return job, run
 
@@ -93,14 +100,15 @@ def report_run(folder: Path, settings: Mapping[str, object] | None, started: flo
 
 
 def _reopened(saved: Saved, config: Config) -> tuple[Job, Sampling]:
+    if config.model.likelihood == AUTO:
+        config = config.with_likelihood(saved.job.config.model.likelihood)
     folders.require_same_model(saved.job.config, config)
     damage = [
         Note("ignored", path.name, "it is damaged or follows a damaged segment") for path in saved.unusable
     ]
     job = replace(saved.job, config=config, notes=(*saved.job.notes, *damage))
-    free = job.problem.prior.free
     return job, Sampling(
-        saved.target, saved.plan, config.sampler, config.stop, config.seed, free, saved.progress, saved.draws
+        job.model, saved.plan, config.sampler, config.stop, config.seed, saved.progress, saved.draws
     )
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import h5py
@@ -21,8 +21,9 @@ def require_format(file: h5py.File, name: str, newest: int) -> None:
         )
 
 
-def write_record(file: h5py.File, record: Any) -> None:
-    arrays = file.create_group("arrays")
+def write_record(file: h5py.File, record: Any, types: Mapping[str, type]) -> None:
+    """`types` holds every dataclass and named tuple in `record`, by the tag to store it under."""
+    arrays, tags = file.create_group("arrays"), {kind: tag for tag, kind in types.items()}
 
     def encode(value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic):
@@ -31,7 +32,7 @@ def write_record(file: h5py.File, record: Any) -> None:
             return {"array": name}
         if dataclasses.is_dataclass(value) or hasattr(value, "_fields"):
             names = getattr(value, "_fields", None) or [field.name for field in dataclasses.fields(value)]
-            return {"type": type(value).__name__, "fields": {n: encode(getattr(value, n)) for n in names}}
+            return {"type": tags[type(value)], "fields": {n: encode(getattr(value, n)) for n in names}}
         if isinstance(value, Mapping):
             return {"map": {key: encode(item) for key, item in value.items()}}
         return [encode(item) for item in value] if isinstance(value, list | tuple) else value
@@ -39,9 +40,8 @@ def write_record(file: h5py.File, record: Any) -> None:
     file["record"] = json.dumps(encode(record), separators=(",", ":"))
 
 
-def read_record(file: h5py.File, types: Iterable[type]) -> Any:
-    """Only `types` are ever constructed. Sequences come back as tuples."""
-    known = {kind.__name__: kind for kind in types}
+def read_record(file: h5py.File, types: Mapping[str, Callable[..., Any]]) -> Any:
+    """Only what `types` holds under a tag is ever constructed. Sequences come back as tuples."""
 
     def decode(value: Any) -> Any:
         if isinstance(value, list):
@@ -52,6 +52,6 @@ def read_record(file: h5py.File, types: Iterable[type]) -> Any:
             return file["arrays"][value["array"]][()]
         if "map" in value:
             return {key: decode(item) for key, item in value["map"].items()}
-        return known[value["type"]](**{name: decode(item) for name, item in value["fields"].items()})
+        return types[value["type"]](**{name: decode(item) for name, item in value["fields"].items()})
 
     return decode(json.loads(file["record"][()]))

@@ -3,7 +3,7 @@ import pytest
 
 from qpub_jax.identifiability import assess
 from qpub_jax.identifiability.planner import plan_for_noise
-from qpub_jax.identifiability.uncertainty import Uncertainty
+from qpub_jax.model.uncertainty import Uncertainty
 from tests.identifiability.digests import fixing, generated, problem_of
 
 
@@ -54,7 +54,7 @@ def test_planned_titrations_help_the_rough_fit_more_than_random_ones():
     for seed in range(10):
         tables, truth = generated(seed, 26, 45, 1, 4, noise=0.2)
         problem = problem_of(tables)
-        amounts = truth[problem.digest.sequences] * problem.trajectories.gained.mean(axis=1)
+        amounts = truth[problem.digest.sequences] * problem.denoised.gained.mean(axis=1)
         choices = {
             "planned": [each.sequence for each in assess(problem).titrate[:5]],
             "random": np.random.default_rng(seed).choice(truth.index, 5, replace=False),

@@ -49,7 +49,7 @@ def test_chains_sharded_over_four_devices_agree_with_one(sampler, tmp_path):
 )
 def test_the_loop_lowers_for_cuda_without_host_callbacks(likelihood, sampler):
     job = open_job(two_cuts(0.1), {"model.likelihood": likelihood, "sampler.name": sampler})
-    run = Sampling.begin(job.problem, job.config.sampler, job.config.stop, 0, jax.devices()[:1])
+    run = Sampling.begin(job.model, job.config.sampler, job.config.stop, 0, jax.devices()[:1])
     executor = Executor(run.plan, run.sampler, jax.devices()[:1])
     with jax.enable_x64(True):
         traced = executor.program.trace(*executor.arguments([run.request()])[0])

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import qpub_jax
-from qpub_jax.inference import checkpoint
+from qpub_jax.inference.checkpoint import format_1
+from qpub_jax.inference.checkpoint import segments as checkpoint
 from tests.runs.small import results, segments
 
 CONFIG = {
@@ -49,7 +50,7 @@ def test_the_rounded_forces_are_close_to_the_exact_gradient(finished):
 
     with jax.enable_x64(True):
         for position, logdensity, force in zip(*(field[:, 0] for field in state[:3]), strict=True):
-            value, gradient = jax.value_and_grad(exact, 2)(saved.target, frame, position)
+            value, gradient = jax.value_and_grad(exact, 2)(saved.job.model.target, frame, position)
             assert logdensity == pytest.approx(float(value), abs=1e-7)
             assert 1e-7 < np.linalg.norm(force - gradient) < 0.1
 
@@ -60,7 +61,7 @@ def test_a_state_stored_without_momentum_or_stretch_takes_the_shape_of_one_with_
     bare = whole._replace(
         frame=type(whole.frame)(*whole.frame[:4]), state=type(whole.state)(*whole.state[:6])
     )
-    completed = checkpoint._completed(replace(progress, population=bare)).population
+    completed = format_1._completed(replace(progress, population=bare)).population
     assert jax.tree.map(np.shape, completed) == jax.tree.map(np.shape, whole)
     position = whole.state.position
     np.testing.assert_allclose(completed.frame.unwhiten(position), bare.frame.unwhiten(position))

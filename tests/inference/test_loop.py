@@ -11,7 +11,7 @@ from tests.digests import GAUSSIAN, two_cuts
 
 def sampled(stop, after_chunk=lambda run: None):
     job = open_job(two_cuts(0.1), {**GAUSSIAN, "sampler.name": "am", "stop": stop})
-    run = Sampling.begin(job.problem, job.config.sampler, job.config.stop, 0, jax.devices()[:1])
+    run = Sampling.begin(job.model, job.config.sampler, job.config.stop, 0, jax.devices()[:1])
     list(sample([run], jax.devices()[:1], after_chunk=after_chunk))
     return run
 

@@ -7,7 +7,9 @@ from qpub_jax.inference.plan import make_plan
 
 def planned(products, settings):
     job = open_job({"simulate": {"products": products, "length": 30}}, settings)
-    return make_plan(job.problem.target, job.config.sampler, job.config.stop.ess, jax.devices("cpu")[:1])
+    return make_plan(
+        job.model.target, job.model.hints(), job.config.sampler, job.config.stop.ess, jax.devices("cpu")[:1]
+    )
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from qpub_kernels import hmc
-from qpub_kernels.trajectory import Guided, Point, travel
+from qpub_kernels.trajectory import Point, SplitDensity, travel
 
 from tests.kernels.harness import CHAINS, DIM, LIMIT, TARGETS, Target, assert_preserved, discrepancy, evolve
 
@@ -21,9 +21,9 @@ def lump(x):
     return jnp.sum(jnp.sin(x))
 
 
-def guided(target, smooth=lump):
+def split(target, smooth=lump):
     exact = target.logdensity
-    return target._replace(logdensity=Guided(exact, lambda x: exact(x) - lump(x), smooth, 3))
+    return target._replace(logdensity=SplitDensity(exact, lambda x: exact(x) - lump(x), smooth, 3))
 
 
 def as_it_is(target):
@@ -31,7 +31,7 @@ def as_it_is(target):
 
 
 @pytest.mark.parametrize("parameters", [PLAIN, GENERALISED], ids=["plain", "generalised"])
-@pytest.mark.parametrize("forces", [as_it_is, guided])
+@pytest.mark.parametrize("forces", [as_it_is, split])
 @pytest.mark.parametrize(("name", "step_size"), [("correlated", 0.5), ("bounded", 0.02), ("two modes", 0.4)])
 def test_hmc_preserves_the_target(name, step_size, forces, parameters, rng):
     target, start = forces(TARGETS[name]), TARGETS[name].draw(rng, CHAINS)
@@ -40,7 +40,7 @@ def test_hmc_preserves_the_target(name, step_size, forces, parameters, rng):
 
 
 def test_wrong_forces_bias_nothing_unless_they_also_judge(rng):
-    target, start = guided(TARGETS["correlated"], lambda x: 0.0), TARGETS["correlated"].draw(rng, CHAINS)
+    target, start = split(TARGETS["correlated"], lambda x: 0.0), TARGETS["correlated"].draw(rng, CHAINS)
     state, _ = evolve(hmc.step, hmc.init(start, 0.3, 0), target, GENERALISED, 40)
     assert_preserved(start, np.asarray(state.position), target, rng)
 
@@ -88,7 +88,7 @@ def test_a_lasting_momentum_crosses_a_wide_direction_faster():
 
 
 def test_a_guided_trajectory_retraces_itself(rng):
-    density = guided(TARGETS["two modes"]).logdensity
+    density = split(TARGETS["two modes"]).logdensity
     position, momentum = rng.standard_normal((2, DIM))
     start = Point(position, momentum, *jax.value_and_grad(density)(position), jax.grad(lump)(position))
     end = travel(density, start, 0.2, 4)
@@ -99,7 +99,7 @@ def test_a_guided_trajectory_retraces_itself(rng):
     )
 
 
-@pytest.mark.parametrize("forces", [as_it_is, guided])
+@pytest.mark.parametrize("forces", [as_it_is, split])
 def test_the_first_step_evaluates_the_start_and_stays_there(forces, rng):
     target, start = forces(TARGETS["correlated"]), TARGETS["correlated"].draw(rng, 3)
     state, _ = evolve(hmc.step, hmc.init(start, 0.3, 1), target, GENERALISED, 1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from qpub_jax.digest.data import Digest, Kinetic, Origin, Product
-from qpub_jax.results.amounts import Course
+from qpub_jax.model.base import AmountCourse
 from qpub_jax.results.analyses import analyse_pools
 from qpub_jax.results.pools import Pool, pools
 
@@ -43,7 +43,7 @@ def values(table, quantity, column="median"):
 
 def course(gained, noise=0.0, **labels):
     gained = np.array([gained], float)
-    return Course(kinetic(**labels), gained, np.full_like(gained, noise), 0)
+    return AmountCourse(kinetic(**labels), gained, np.full_like(gained, noise), 0)
 
 
 def test_cleavage_strength_leaves_out_the_c_terminus_and_spliced_products():

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 import qpub_jax
-from qpub_jax.inference import checkpoint
+from qpub_jax.inference.checkpoint import segments
 from tests.runs.small import SETTINGS, write_digest
 
 
@@ -28,7 +28,7 @@ def finished(digest, tmp_path_factory):
             settings = SETTINGS | {"sampler.name": sampler, "stop.max_draws": 384, "stop.ess": ess}
             folder = tmp_path_factory.mktemp(sampler)
             with pytest.MonkeyPatch.context() as patch:
-                patch.setattr(checkpoint, "_PENDING_BYTES", 0)
+                patch.setattr(segments, "_PENDING_BYTES", 0)
                 qpub_jax.run(digest, folder, settings=settings)
             runs[sampler] = settings, folder
         return runs[sampler]

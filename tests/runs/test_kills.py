@@ -14,15 +14,15 @@ SAMPLERS = ("dream", "hmc", "nuts", "am")
 DOOMED = """
 import os, signal, sys, threading
 from qpub_jax.cli import invoke
-from qpub_jax.inference import checkpoint
-saves, delay, save = int(sys.argv[1]), float(sys.argv[2]), checkpoint.Checkpoint.save
+from qpub_jax.inference.checkpoint import segments
+saves, delay, save = int(sys.argv[1]), float(sys.argv[2]), segments.Checkpoint.save
 death = threading.Timer(delay, os.kill, (os.getpid(), signal.SIGKILL))
 def counted(self, run):
     global saves
     if (saves := saves - 1) == 0:
         death.start()
     save(self, run)
-checkpoint._PENDING_BYTES, checkpoint.Checkpoint.save = 0, counted
+segments._PENDING_BYTES, segments.Checkpoint.save = 0, counted
 invoke(sys.argv[3:])
 os.kill(os.getpid(), signal.SIGKILL)
 """

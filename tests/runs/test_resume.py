@@ -9,7 +9,7 @@ import pytest
 import qpub_jax
 from qpub_jax import InputError, StorageError
 from qpub_jax.config.load import dump_config, load_config
-from qpub_jax.inference import checkpoint
+from qpub_jax.inference.checkpoint import segments as checkpoint
 from tests.runs.small import SETTINGS, SIMULATION, contents, results, segments, write_digest
 
 DAMAGE = {

@@ -1,6 +1,6 @@
 """Stores small runs in the present checkpoint format: `python -m tests.stored.make`.
 
-Run it once for a new format version or sampler.
+Run it once for a new format version, model or sampler.
 Stored runs are never made again, as later releases must open them.
 """
 
@@ -12,13 +12,15 @@ import qpub_jax
 from qpub_jax.inference.checkpoint import FORMAT_VERSION
 
 RUNS = {
-    "gaussian-dream": {"model.likelihood": "gaussian", "sampler.name": "dream", "sampler.chains": 32},
-    "propagated-nuts": {"model.likelihood": "propagated", "sampler.name": "nuts"},
-    "propagated-hmc": {"model.likelihood": "propagated", "sampler.name": "hmc"},
-    "asymmetric-am": {"model.likelihood": "asymmetric", "sampler.name": "am"},
+    "propagated-12": {"model.likelihood": "propagated", "sampler.name": "hmc"},
+    "gaussian-dream": {
+        "model.likelihood": "gaussian",
+        "sampler": {"name": "dream", "chains": 32},
+        "simulate": {"length": 8, "products": 2, "splicing": 0},
+    },
 }
 CONFIG = {
-    "simulate": {"length": 8, "products": 2, "splicing": 0, "conditions": 2, "times": [0, 1, 2, 4]},
+    "simulate": {"length": 16, "products": 12, "conditions": 2, "times": [0, 1, 2, 4]},
     "stop": {"max_draws": 64},
     "output": {"report": False},
 }

@@ -1,17 +1,16 @@
 """What the run's loop asks of a sampler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from qpub_kernels.chunk import Trace
 
 from qpub_jax.config.inference import SamplerSettings
-from qpub_jax.inference.mode import Start
 from qpub_jax.inference.plan import Plan
-from qpub_jax.model.problem import Target
+from qpub_jax.model.base import Start, Target
 
 Kernel = Callable[..., tuple[Any, Any]]
 
@@ -20,7 +19,7 @@ class Population(NamedTuple):
     """All that the next chunk depends on."""
 
     frame: Any
-    """A `Frame`, or for `hmc` a `BentFrame`."""
+    """A `Frame`, or for `hmc` a `LogSqrtFrame`."""
     state: Any
     parameters: Any
     thin: int
@@ -29,6 +28,9 @@ class Population(NamedTuple):
 
 @dataclass(frozen=True)
 class Sampler(ABC):
+    stored_types: ClassVar[Mapping[str, type]]
+    """Its kernel's records, by the tag that a checkpoint stores."""
+
     plan: Plan
     settings: SamplerSettings
 

@@ -1,16 +1,16 @@
 """The warm-up of HMC and of NUTS: a fixed number of rounds, each with better coordinates than the last."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import numpy as np
-from qpub_kernels import bending, hmc, nuts, whitening
+from qpub_kernels import hmc, log_sqrt, nuts, whitening
 from qpub_kernels.chunk import Trace
 
-from qpub_jax.inference.mode import DENSE_LIMIT, DIAGONAL_POWER, Start, evaluate
 from qpub_jax.inference.plan import Plan
 from qpub_jax.inference.samplers.base import Kernel, Population, Sampler
-from qpub_jax.model.linear import LinearTarget
-from qpub_jax.model.problem import Target
+from qpub_jax.model.base import Start, Target
+from qpub_jax.model.search import DENSE_LIMIT, DIAGONAL_POWER, evaluate
 
 # One entry for each round. The last only settles the step size.
 _NUTS_THINNING = (1, 1, 2, 1)
@@ -24,7 +24,7 @@ _DURATION_RANGE = (1.5, 2.7)
 # The time in which the momentum fades: at first, at most, and for each standard deviation to be crossed.
 _FIRST_MEMORY, _LONGEST_MEMORY, _MEMORY = 2.0, 8.0, 1.4
 _CHANCES = 3
-# The fragments mix fast. Slowed, they feel less of the error from their volume's rare kicks.
+# The fragments mix fast. Slowed, they feel less of the error from the log-determinant term's rare kicks.
 _FRAGMENT_SPEED = 0.4
 
 
@@ -45,6 +45,12 @@ class _Hamiltonian(Sampler):
 
 
 class Hmc(_Hamiltonian):
+    stored_types: ClassVar[Mapping[str, type]] = {
+        "state": hmc.HmcState,
+        "parameters": hmc.HmcParameters,
+        "info": hmc.HmcInfo,
+    }
+
     @staticmethod
     def kernel(plan: Plan) -> Kernel:
         return hmc.step
@@ -57,8 +63,7 @@ class Hmc(_Hamiltonian):
         return hmc.HmcInfo._make(np.zeros(3))
 
     def begin(self, target: Target, start: Start, rng: np.random.Generator) -> Population:
-        logarithms = 0 if isinstance(target, LinearTarget) else len(target.fixed)
-        frame = bending.unbent(start.frame, logarithms, min(target.dim, DENSE_LIMIT))
+        frame = log_sqrt.from_affine(start.frame, start.logarithms, min(target.dim, DENSE_LIMIT))
         own = self.settings.hmc
         # Chains in lockstep would all wait for one that takes another chance.
         chances = _CHANCES if self.plan.group_size == 1 else 1
@@ -77,7 +82,7 @@ class Hmc(_Hamiltonian):
         points = old.unwhiten(positions)
         gradients = old.unwhiten_gradient(points, gradients)
         speed = _FRAGMENT_SPEED if self.plan.substeps > 1 else 1
-        frame = bending.fit(points, gradients, len(old.knee), len(old.block.centre), speed)
+        frame = log_sqrt.fit(points, gradients, len(old.knee), len(old.block.centre), speed)
         # The momentum should last across the widest direction that the whitening leaves.
         memory = min(_MEMORY * _widest(frame.whiten(points[:: self.plan.detail])), _LONGEST_MEMORY)
         thin, share = self._rounds[rounds]
@@ -104,6 +109,12 @@ def _widest(points: np.ndarray) -> float:
 
 
 class Nuts(_Hamiltonian):
+    stored_types: ClassVar[Mapping[str, type]] = {
+        "state": nuts.NutsState,
+        "parameters": nuts.NutsParameters,
+        "info": nuts.NutsInfo,
+    }
+
     @staticmethod
     def kernel(plan: Plan) -> Kernel:
         return nuts.build_kernel(plan.max_depth)

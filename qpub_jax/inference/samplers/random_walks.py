@@ -1,5 +1,6 @@
 """The warm-up of DREAM and of adaptive Metropolis, which also finds how far to thin their draws."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,10 +9,9 @@ from qpub_kernels import dream, dream_tuning, whitening
 from qpub_kernels.chunk import Trace
 from qpub_kernels.diagnostics import quick_ess
 
-from qpub_jax.inference.mode import Start
 from qpub_jax.inference.plan import Plan
 from qpub_jax.inference.samplers.base import Kernel, Population, Sampler
-from qpub_jax.model.problem import Target
+from qpub_jax.model.base import Start, Target
 
 # Random walks are thinned until a saved draw is worth this much of an independent one.
 _WORTH = 0.3
@@ -41,6 +41,11 @@ class _RandomWalk(Sampler):
 
 
 class Dream(_RandomWalk):
+    stored_types: ClassVar[Mapping[str, type]] = {
+        "state": dream.DreamState,
+        "parameters": dream.DreamParameters,
+        "info": dream.DreamInfo,
+    }
     _fewest_rounds = 2
 
     @staticmethod
@@ -81,6 +86,11 @@ class Dream(_RandomWalk):
 
 
 class Am(_RandomWalk):
+    stored_types: ClassVar[Mapping[str, type]] = {
+        "state": am.AmState,
+        "parameters": am.AmParameters,
+        "info": am.AmInfo,
+    }
     _fewest_rounds = 3
 
     @staticmethod

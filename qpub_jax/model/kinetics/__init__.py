@@ -1,0 +1,1 @@
+"""What the signals show before any balance: replicates, noise, and denoised time courses."""

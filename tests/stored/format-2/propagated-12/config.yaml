@@ -1,0 +1,106 @@
+version: 1
+input: null
+simulate:
+  seed: 0
+  substrate: null
+  length: 16
+  products: 12
+  splicing: 0.25
+  trimming: 0.0
+  trimmed_end: N
+  peptides: null
+  reactions: null
+  factors: {}
+  factor_spread: 1.2
+  conditions: 2
+  samples: 1
+  sample_spread: 0.15
+  replicates: 2
+  times:
+  - 0.0
+  - 1.0
+  - 2.0
+  - 4.0
+  loaded: 200.0
+  noise: 0.1
+  noise_exponent: 1.0
+  noise_floor: 0.0
+  injection_noise: 0.0
+  outliers: 0.0
+  missing: 0.0
+  detection_limit: 0.0
+  min_length: 0
+  substrate_signal: true
+  titration: true
+seed: 0
+substrate:
+  id: null
+  sequence: null
+  fasta: null
+  remaining: null
+  titration: null
+  loaded: 200.0
+  unit: pmol
+data:
+  min_signal: null
+  files: {}
+  sample_list: null
+  sheet: null
+  encoding: null
+  decimal: null
+  combine: sum
+  il_equivalent: true
+spectra:
+  label: none
+sequencing:
+  fdr: 0.01
+products: {}
+model:
+  likelihood: propagated
+  prior: null
+  lower: 0.0001
+  upper: 10000.0
+  prior_run: null
+  leave_out_time: null
+  leave_out_replicate: null
+  undetected: true
+  comparisons: null
+  positions: covered
+  sigma_lower: 1.0e-20
+  sigma_upper: 10000.0
+  scale_products: false
+  normalised: true
+sampler:
+  name: hmc
+  chains: null
+  device: auto
+  precision: float64
+  dream:
+    snooker: 0.05
+    unit_jump: 0.1
+    independence: null
+    crossovers: 3
+    tries: 1
+    stretch: 0.05
+    jitter: 1.0e-06
+  hmc:
+    acceptance: 0.8
+    max_steps: 256
+  nuts:
+    acceptance: 0.8
+    max_depth: 7
+  am:
+    acceptance: 0.234
+    decay: 0.5
+stop:
+  rule: rhat
+  rhat: 1.01
+  ess: 400.0
+  max_seconds: 3600.0
+  max_draws: 64
+  alpha: 0.05
+  tolerance: 0.05
+output:
+  report: false
+  figures: []
+  r_tables: false
