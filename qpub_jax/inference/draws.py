@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -23,10 +24,26 @@ class Draws:
     """Earlier chunks are warm-up."""
     shape: tuple[int, ...] = (0, 0, 0)
     """Of one chunk."""
+    pending_latent: list[np.ndarray] = field(default_factory=list)
+    """For each pending chunk, what `Model.latent` gave for some of its draws."""
 
-    def append(self, chunk: Block) -> None:
+    def append(self, chunk: Block, latent: np.ndarray | None = None) -> None:
         self.pending.append(chunk)
+        self.pending_latent += [] if latent is None else [latent]
         self.shape = chunk.shape
+
+    @property
+    def pending_bytes(self) -> int:
+        return sum(array.nbytes for array in (*self.pending, *self.pending_latent))
+
+    def write_pending(self, file: h5py.File) -> None:
+        file["draws"] = np.stack(self.pending).transpose(0, 3, 1, 2)
+        if self.pending_latent:
+            file["latent"] = np.stack(self.pending_latent)
+
+    def saved_in(self, path: Path) -> None:
+        self.files.append((path, len(self.pending)))
+        self.pending, self.pending_latent = [], []
 
     @property
     def kept(self) -> int:
@@ -58,3 +75,21 @@ class Draws:
             chunk[:, -index * draws % stride :: stride].copy() for index, chunk in enumerate(self.chunks())
         ]
         return np.concatenate(picked, axis=1)
+
+    def latent(self, most: int) -> np.ndarray | None:
+        """About `most` draws, evenly from the kept chunks. `None` if the model has no latent values."""
+        found, start = [], 0
+
+        def take(chunks: Any) -> None:
+            stride = -(-chunks.shape[1] * self.kept // most)
+            for index in range(max(self.first - start, 0), len(chunks)):
+                found.append(chunks[index][-(start + index) * chunks.shape[1] % stride :: stride])
+
+        for path, count in self.files:
+            with h5py.File(path, "r", locking=False) as file:
+                if "latent" in file:
+                    take(file["latent"])
+            start += count
+        if self.pending_latent:
+            take(np.stack(self.pending_latent))
+        return np.concatenate(found) if found else None
