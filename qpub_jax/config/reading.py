@@ -7,6 +7,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, mo
 
 from qpub_jax.config.section import Section
 
+Fractions = dict[float, float] | list[float]
+
 
 class SubstrateSettings(Section):
     id: str | None = None
@@ -15,8 +17,11 @@ class SubstrateSettings(Section):
     """The substrate's sequence, for tables that do not hold it."""
     fasta: Path | None = None
     """A FASTA file with the substrate's sequence."""
-    remaining: dict[float, float] | list[float] | None = None
-    """The fraction of the substrate left at each time, for tables with no row for it."""
+    remaining: Fractions | dict[str, Fractions] | None = None
+    """The fraction of the substrate left, for tables with no row for it: a map from time to fraction, a list
+    with a value for each time, or a map from condition to either."""
+    remaining_error: PositiveFloat = 0.05
+    """The standard deviation of a fraction in `remaining`."""
     titration: Path | None = None
     """A table of known substrate amounts and their signals."""
     loaded: PositiveFloat | None = None
@@ -28,11 +33,47 @@ class SubstrateSettings(Section):
     def _is_consistent(self) -> Self:
         if self.sequence is not None and self.fasta is not None:
             raise ValueError("give sequence or fasta, not both")
-        fractions = self.remaining.values() if isinstance(self.remaining, dict) else self.remaining or ()
-        for fraction in fractions:
+        for fraction in _fractions(self.remaining or []):
             if not 0 <= fraction <= 1:
                 raise ValueError(f"remaining holds {fraction:g}; give fractions from 0 to 1, not percentages")
         return self
+
+
+def _fractions(given: float | Fractions | dict[str, Fractions]) -> list[float]:
+    if isinstance(given, dict):
+        return [fraction for value in given.values() for fraction in _fractions(value)]
+    return given if isinstance(given, list) else [given]
+
+
+class ColumnSettings(Section):
+    sequence: str | None = None
+    """The column of the peptides, in any notation."""
+    signal: str | None = None
+    """The column of the signals. With a column for each run, their header with `{run}` for the run's name."""
+    run: str | None = None
+    """The column that names each row's run, in an export or a sample list."""
+    charge: str | None = None
+    """The column of the charges."""
+    modified: str | None = None
+    """The column of the modified sequences, or of the modifications."""
+    protein: str | None = None
+    """The column of the proteins that the peptides were assigned to."""
+    time: str | None = None
+    """The column of the digestion times."""
+    condition: str | None = None
+    """The column of the conditions."""
+    sample: str | None = None
+    """The column of the biological replicates."""
+    replicate: str | None = None
+    """The column of the technical replicates."""
+    fraction: str | None = None
+    """The column of the fractions, whose signals are added up."""
+    ignore: list[str] = Field(default_factory=list)
+    """Columns of the sample list that do not tell experiments apart, although their values differ."""
+
+    @property
+    def named(self) -> dict[str, str]:
+        return self.model_dump(exclude={"ignore"}, exclude_none=True)
 
 
 class FileSettings(Section):
@@ -50,7 +91,15 @@ class DataSettings(Section):
     files: dict[str, FileSettings] = Field(default_factory=dict)
     """What single tables measure, by file name without the extension."""
     sample_list: Path | None = None
-    """The table that gives a Skyline report's raw files their times and replicates."""
+    """The table that gives an export's runs their times, conditions and replicates."""
+    columns: ColumnSettings = ColumnSettings()
+    other_proteins: Literal["drop", "keep"] = "drop"
+    """`keep` lets a peptide that the table assigns to another protein count as a spliced product."""
+    zeros: Literal["auto", "measured", "missing"] = "auto"
+    """What a product's 0 after time 0 means. `auto` takes it as missing where the tool or the other signals
+    say so."""
+    present_at_start: Literal["auto", "keep"] = "auto"
+    """`auto` leaves out by-products and what the controls explain, and corrects in-source fragments."""
     sheet: str | None = None
     """The one worksheet to read kinetics from. By default every sheet that holds some."""
     encoding: str | None = None
@@ -85,6 +134,8 @@ class ProductSettings(Section):
     """The standard error of `value`, in the same unit."""
     titration: Path | None = None
     """A titration of this product. With the substrate's, it gives `value` and `error`."""
+    spiked: PositiveFloat | None = None
+    """The amount of this product's heavy-labelled standard in each sample, in `substrate.unit`."""
     origins: dict[str, NonNegativeFloat] | None = None
     """Weights of the product's origins by position code, such as `8_13_6_7`. Origins not named get none."""
 

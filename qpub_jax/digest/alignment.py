@@ -25,6 +25,14 @@ def i_as_l(sequence: str) -> str:
     return sequence.replace("I", "L")
 
 
+def has_origin(substrate: str, sequence: str) -> bool:
+    """Whether a sequence is a piece of the substrate or two spliced ones. Much faster than `align`."""
+    known = 0
+    while known < len(sequence) and sequence[: known + 1] in substrate:
+        known += 1
+    return sequence[known:] in substrate
+
+
 def align(
     substrate: str, sequences: Iterable[str], isoleucine: Isoleucine = "fallback"
 ) -> list[Product | None]:

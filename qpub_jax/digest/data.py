@@ -1,13 +1,15 @@
 """What every reader returns: one substrate, its products and their kinetics."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 from jaxtyping import Float
 
 from qpub_jax.digest.notes import Note
+
+_BY_PRODUCT = ("signals", "errors", "heavy", "limits")
 
 
 @dataclass(frozen=True, order=True)
@@ -70,6 +72,21 @@ class Kinetic:
     """Each signal's own standard error, where its source gives one. NaN where it does not."""
     heavy: Float[np.ndarray, "product time"] | None = None
     """The signals of heavy-labelled standards. NaN for a product without one."""
+    limits: Float[np.ndarray, "product time"] | None = None
+    """Upper limits where a peptide was looked for and is absent. Its signal is 0 there. NaN elsewhere."""
+    substrate_errors: Float[np.ndarray, " time"] | None = None
+    """The standard errors of the substrate's signal, where its source gives them."""
+
+    def at_times(self, chosen: np.ndarray) -> "Kinetic":
+        """Only the times that a mask or an array of indices picks."""
+        return self._picked(("times", *_BY_PRODUCT, "substrate", "substrate_errors"), (..., chosen))
+
+    def of_products(self, chosen: np.ndarray) -> "Kinetic":
+        return self._picked(_BY_PRODUCT, chosen)
+
+    def _picked(self, names: tuple[str, ...], index: Any) -> "Kinetic":
+        arrays = {name: getattr(self, name) for name in names}
+        return replace(self, **{name: array[index] for name, array in arrays.items() if array is not None})
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,3 +117,8 @@ class Digest:
     @property
     def sequences(self) -> list[str]:
         return [product.sequence for product in self.products]
+
+    def of_products(self, chosen: np.ndarray) -> "Digest":
+        """Only the products that a mask picks."""
+        products = tuple(product for product, kept in zip(self.products, chosen, strict=True) if kept)
+        return replace(self, products=products, kinetics=tuple(k.of_products(chosen) for k in self.kinetics))

@@ -32,13 +32,4 @@ def split(digest: Digest, time: float | None, replicate: str | None) -> tuple[Di
 
 
 def _at(kinetic: Kinetic, later: np.ndarray) -> list[Kinetic]:
-    chosen = np.r_[True, later]
-    part = replace(
-        kinetic,
-        times=kinetic.times[chosen],
-        signals=kinetic.signals[:, chosen],
-        substrate=kinetic.substrate[chosen],
-        errors=None if kinetic.errors is None else kinetic.errors[:, chosen],
-        heavy=None if kinetic.heavy is None else kinetic.heavy[:, chosen],
-    )
-    return [part] if later.any() else []
+    return [kinetic.at_times(np.r_[True, later])] if later.any() else []

@@ -1,6 +1,7 @@
 """Which of the input's files are kinetics, and which are the titration, the sample list and the FASTA."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,7 +10,15 @@ from qpub_jax.config.r_folder import find_file
 from qpub_jax.config.schema import Config
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.formats.recognition import HEADER_SEARCH, recognise, unrecognised
+from qpub_jax.readers.formats.recognition import (
+    HEADER_SEARCH,
+    as_matrix,
+    as_sample_list,
+    recognise,
+    unrecognised,
+)
+from qpub_jax.readers.formats.tool import ExportTable
+from qpub_jax.readers.samples.matching import run_key
 from qpub_jax.readers.tables.files import FASTA_SUFFIXES, Files, data_folder, listing
 from qpub_jax.readers.tables.numbers import is_number
 from qpub_jax.readers.tables.sheets import Sheet, frame_sheet
@@ -19,9 +28,10 @@ from qpub_jax.storage.text import suggestion
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+_SAMPLE_LIST = re.compile(r"sample.?(list|sheet)|^samples\.|coldata|sdrf", re.I)
 _NEEDS = {
     "titration": "a header row, then amounts in the first column and their signals in the others",
-    "sample list": "the columns raw_file and digestTime, and usually biological_replicate",
+    "sample list": "a column of runs, such as `run`, and a column `time` (in SDRF, `factor value[time]`)",
 }
 
 
@@ -34,10 +44,13 @@ class Inventory:
     sample_lists: list[InputTable] = field(default_factory=list)
     fastas: list[Path] = field(default_factory=list)
     strangers: list[Sheet] = field(default_factory=list)
+    required: list[Sheet] = field(default_factory=list)
+    """The strangers that cannot be ignored."""
 
     def named_table(self, path: Path, layout: Layout) -> InputTable:
         """The table in a file that the settings name for one purpose."""
-        tables = [recognise(sheet, self.config.data.decimal) for sheet in self.files.sheets(path)]
+        find = as_sample_list if layout == "sample list" else recognise
+        tables = [find(self.files.whole(sheet), self.config.data) for sheet in self.files.sheets(path)]
         matching = [table for table in tables if table and table.layout == layout]
         if len(matching) > 1:
             raise InputError(f"{path} has a {layout} on {len(matching)} sheets. Save each in its own file.")
@@ -45,12 +58,47 @@ class Inventory:
             raise InputError(f"{path} is not a {layout}, which needs {_NEEDS[layout]}.")
         return matching[0]
 
+    def sample_lists_for(self, exports: Sequence[InputTable]) -> list[InputTable]:
+        """The one that the settings name, or else those in the input, or else those beside the exports."""
+        if exports and (path := self.config.data.sample_list):
+            return [self.named_table(path, "sample list")]
+        if self.sample_lists or not exports:
+            return self.sample_lists if exports else []
+        folders = dict.fromkeys(table.sheet.folder for table in exports if table.sheet.folder)
+        paths = [path for folder in folders for path in listing(folder) if _SAMPLE_LIST.search(path.name)]
+        sheets = [sheet for path in paths for sheet in self.files.sheets(path)]
+        return [table for sheet in sheets if (table := as_sample_list(sheet, self.config.data))]
+
+    def add_matrices(self) -> None:
+        """Peptides by unexplained columns are runs, if a sample list names these columns."""
+        for sheet in list(self.strangers):
+            if isinstance(table := as_matrix(sheet, self.config.data), ExportTable):
+                runs = {run_key(column.run) for columns in table.quantities.values() for column in columns}
+                lists = self.sample_lists_for([table])
+                if (
+                    len(
+                        runs & {run_key(cell) for own in lists for _, cells in own.body([]) for cell in cells}
+                    )
+                    > 1
+                ):
+                    self.kinetics.append(table)
+                    self.strangers.remove(sheet)
+                    self.files.notes[:] = [note for note in self.files.notes if note.subject != table.subject]
+
+    def _recognised(self, sheet: Sheet) -> InputTable | None:
+        table = recognise(sheet, self.config.data)
+        if table and sheet.source and table.layout != "export":
+            return recognise(self.files.whole(sheet), self.config.data)
+        return table
+
     def add_frames(self, frames: Mapping[str, "DataFrame"]) -> None:
         for name, frame in frames.items():
             sheet = frame_sheet(str(name), frame)
-            if (table := recognise(sheet, self.config.data.decimal)) is None:
-                raise unrecognised(sheet)
-            self._file(table)
+            if table := self._recognised(sheet):
+                self._file(table)
+            else:
+                self.strangers.append(sheet)
+                self.required.append(sheet)
 
     def add_path(self, path: Path) -> None:
         if not path.is_dir():
@@ -88,7 +136,7 @@ class Inventory:
                         and cells[at : at + 1] == first[at : at + 1]
                         and is_number(cells[-1])
                     ):
-                        raise unrecognised(sheet)
+                        raise unrecognised(sheet, self.config.data)
 
     def _add_file(self, path: Path, must_be_known: bool) -> None:
         if path.suffix.lower() in FASTA_SUFFIXES:
@@ -104,17 +152,19 @@ class Inventory:
         if sheets and isinstance(sheets[0].content, str) and sheets[0].content.lstrip().startswith(">"):
             self.fastas.append(path)
             return
-        pairs = [(sheet, recognise(sheet, self.config.data.decimal)) for sheet in sheets]
+        pairs = [(sheet, self._recognised(sheet)) for sheet in sheets]
         tables = [table for _, table in pairs if table]
         is_failed_export = path.suffix.lower() != ".txt" and not any(sheet.content for sheet in sheets)
         if not tables and (must_be_known or is_failed_export):
-            raise unrecognised(sheets[0]) if sheets else InputError(f"{path} is empty.")
+            if not sheets:
+                raise InputError(f"{path} is empty.")
+            self.required.append(sheets[0])
         for sheet in (sheet for sheet, table in pairs if table is None):
             self.strangers.append(sheet)
             subject = path.name if len(sheets) == 1 else f"{path.name}, sheet {sheet.name}"
             self.files.notes.append(Note("ignored", subject, "not a table of kinetics or a titration"))
         kinetics = [table for table in tables if table.layout not in _NEEDS]
-        if kinetics and not isinstance(sheets[0].content, str):
+        if kinetics and not isinstance(sheets[0].content, str) and path.suffix.lower() != ".parquet":
             tables = [table for table in tables if table not in kinetics] + self._worksheets(kinetics, path)
         for table in tables:
             if not (is_named and table.layout in _NEEDS):
@@ -155,11 +205,14 @@ def take_inventory(config: Config, frames: Mapping[str, "DataFrame"] | None, fil
     else:
         for path in paths:
             inventory.add_path(path)
+    inventory.add_matrices()
+    if unread := [sheet for sheet in inventory.required if sheet in inventory.strangers]:
+        raise unrecognised(unread[0], config.data)
     if not inventory.kinetics:
         where = "The DataFrames" if frames is not None else ", ".join(map(str, paths))
         found = [f"{t.subject} is a {t.layout}. " for t in inventory.titrations + inventory.sample_lists]
         remedy = (
-            str(unrecognised(inventory.strangers[0]))
+            str(unrecognised(max(inventory.strangers, key=lambda sheet: len(sheet.content)), config.data))
             if inventory.strangers
             else "Give CSV, TSV or .xlsx tables of signals over time, directly or in data/."
         )

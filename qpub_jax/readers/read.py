@@ -1,34 +1,33 @@
 """From settings to a `Digest`: the steps in order."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from itertools import compress
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from qpub_jax.config.r_folder import find_file
 from qpub_jax.config.schema import Config
-from qpub_jax.digest.data import Digest, Kinetic
+from qpub_jax.digest.data import Digest
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.assembly.kinetics import from_time_zero, products_to_keep, usable_courses
-from qpub_jax.readers.assembly.merging import merge_rows
-from qpub_jax.readers.assembly.peptides import identify_products
+from qpub_jax.readers.assembly.digest import Measured, blank_signals, measured_digest, named, ready_digest
+from qpub_jax.readers.assembly.kinetics import usable_kinetics
 from qpub_jax.readers.assembly.products import product_settings, with_origin_weights
-from qpub_jax.readers.assembly.remaining import remaining_fractions
-from qpub_jax.readers.assembly.sanity_checks import sanity_checked
+from qpub_jax.readers.assembly.proteins import distinct_forms, own_forms, with_forms, without_decoys
 from qpub_jax.readers.assembly.standards import with_titrations
-from qpub_jax.readers.assembly.substrate import select_substrate, substrate_sequence
+from qpub_jax.readers.assembly.substrate import (
+    check_for_another_substrate,
+    select_substrate,
+    substrate_sequence,
+)
 from qpub_jax.readers.formats.aspire import read_aspire
 from qpub_jax.readers.formats.long import read_long
-from qpub_jax.readers.formats.skyline import Samples, read_sample_list, read_skyline
+from qpub_jax.readers.formats.tool import ExportTable
 from qpub_jax.readers.formats.wide import read_transposed, read_wide
 from qpub_jax.readers.inventory import Inventory, take_inventory
+from qpub_jax.readers.library import LibraryInput, library_of
 from qpub_jax.readers.raw import RawKinetic
-from qpub_jax.readers.samples.naming import name_courses
+from qpub_jax.readers.samples.joining import read_exports
+from qpub_jax.readers.samples.naming import name_kinetics
 from qpub_jax.readers.tables.files import Files
-from qpub_jax.readers.tables.table import InputTable
 from qpub_jax.storage.text import quoted
 
 if TYPE_CHECKING:
@@ -40,89 +39,74 @@ _LAYOUTS = {
     "transposed": "table with a column per peptide",
     "aspire": "aSPIRE or qiSPI table",
     "long": "long table",
-    "skyline": "Skyline report",
 }
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Everything that the input's tables hold, before a substrate is chosen."""
+
+    inventory: Inventory
+    kinetics: list[RawKinetic]
+    controls: list[RawKinetic]
+
+    @property
+    def notes(self) -> list[Note]:
+        return self.inventory.files.notes
+
+    @property
+    def layout(self) -> str:
+        return ", ".join(
+            dict.fromkeys(
+                _report_of(table.tool.name) if isinstance(table, ExportTable) else _LAYOUTS[table.layout]
+                for table in self.inventory.kinetics
+            )
+        )
 
 
 def read_digest(config: Config, frames: Mapping[str, "DataFrame"] | None = None) -> Digest:
     """Read `config.input`, or else DataFrames whose names stand for file names."""
+    return digest_of(read_rows(config, frames))
+
+
+def read_rows(config: Config, frames: Mapping[str, "DataFrame"] | None = None) -> Rows:
     files = Files(config.data.encoding)
     inventory = take_inventory(config, frames, files)
-    courses = [course for table in inventory.kinetics for course in _courses(table, inventory)]
-    name, courses = select_substrate(courses, config.substrate.id, files.notes)
-    courses = usable_courses(courses, files.notes)
-    name, substrate = substrate_sequence(name, courses, inventory)
-    digest = replace(
-        sanity_checked(_assemble(substrate, courses, config, files.notes), files.notes),
-        name=name,
-        layout=", ".join(dict.fromkeys(_LAYOUTS[table.layout] for table in inventory.kinetics)),
-        notes=tuple(files.notes),
-    )
-    digest = _with_product_settings(digest, inventory)
-    return replace(digest, notes=tuple(dict.fromkeys(files.notes)), hashes=files.hashes)
+    exports = [table for table in inventory.kinetics if isinstance(table, ExportTable)]
+    joined = read_exports(exports, inventory.sample_lists_for(exports), config.data, files.notes)
+    others = [table for table in inventory.kinetics if table not in exports]
+    kinetics = [kinetic for table in others for kinetic in _READERS[table.layout](table, files.notes)]
+    return Rows(inventory, without_decoys(kinetics + joined.kinetics, files.notes), joined.controls)
 
 
-def _courses(table: InputTable, inventory: Inventory) -> list[RawKinetic]:
-    if table.layout == "skyline":
-        return read_skyline(table, _samples(table, inventory), inventory.files.notes)
-    return _READERS[table.layout](table, inventory.files.notes)
-
-
-def _samples(report: InputTable, inventory: Inventory) -> Samples:
-    path, found = inventory.config.data.sample_list, inventory.sample_lists
-    if path is None and not found and report.sheet.folder:
-        path = find_file(report.sheet.folder, "sample_list.csv")
-    if path is None and len(found) != 1:
+def digest_of(rows: Rows) -> Digest:
+    config, notes = rows.inventory.config, rows.notes
+    if substrates := library_of(rows):
+        raise LibraryInput(rows, substrates)
+    name, raw = select_substrate(rows.kinetics, config.substrate.id, notes)
+    digest, raw, _ = measured = one_substrate(rows, name, usable_kinetics(raw, notes))
+    if not digest.products:
         raise InputError(
-            f"{report.label} is a Skyline report, which needs one sample list; {len(found)} were found. Set "
-            "data.sample_list to a table with the columns raw_file, digestTime and biological_replicate."
-        )
-    table = inventory.named_table(path, "sample list") if path else found[0]
-    return read_sample_list(table, inventory.files.notes)
-
-
-def _assemble(substrate: str, courses: list[RawKinetic], config: Config, notes: list[Note]) -> Digest:
-    names = name_courses(courses, config.data.files, notes)
-    products, targets = identify_products(substrate, courses, config.data.il_equivalent, notes)
-    if not products:
-        raise InputError(
-            f"{courses[0].table.label} has no product of the substrate {quoted(substrate)}. "
+            f"{raw[0].table.label} has no product of the substrate {quoted(digest.substrate)}. "
             "Check that the substrate is the right one and that the table has rows for its products."
         )
-    sequences = [substrate, *(product.sequence for product in products)]
-    merged = merge_rows(courses, targets, sequences, config.data.combine == "fuse", notes)
-    keep = products_to_keep(products, [signals[1:] for signals in merged], config.data.min_signal, notes)
-    for course in courses:
-        if course.times[0] > 0:
-            notes.append(
-                Note("assumed", course.table.subject, "has no time 0, so one is added with no products")
-            )
-    grids, tables = zip(
-        *(from_time_zero(c.times, m) for c, m in zip(courses, merged, strict=True)), strict=True
-    )
-    source, intact = _intact_substrate(config, list(grids), [table[0] for table in tables], notes)
-    kinetics = [
-        Kinetic(*name, times, table[1:][keep], row)
-        for name, times, table, row in zip(names, grids, tables, intact, strict=True)
-    ]
-    return Digest(substrate, tuple(compress(products, keep)), tuple(kinetics), source)
+    check_for_another_substrate(digest, raw, config, notes)
+    controls = [each for each in rows.controls if each.labels.substrate_id in ("", name)]
+    digest = ready_digest(measured, blank_signals(controls), config, notes)
+    digest = _with_product_settings(replace(digest, notes=tuple(notes)), rows.inventory)
+    return replace(digest, notes=tuple(dict.fromkeys(notes)), hashes=rows.inventory.files.hashes)
 
 
-def _intact_substrate(
-    config: Config, grids: list[np.ndarray], rows: list[np.ndarray], notes: list[Note]
-) -> tuple[Literal["signal", "remaining", "inferred"], list[np.ndarray]]:
-    has_signal = any((row > 0).any() for row in rows)
-    if config.substrate.remaining is not None:
-        if has_signal:
-            notes.append(
-                Note("ignored", "substrate", "its row is not used, since substrate.remaining is set")
-            )
-        return "remaining", remaining_fractions(config.substrate.remaining, grids)
-    if has_signal:
-        return "signal", [row.copy() for row in rows]
-    reason = "it has no signal, so its degradation is inferred; set substrate.remaining if you measured it"
-    notes.append(Note("assumed", "substrate", reason))
-    return "inferred", [np.full(len(grid), np.nan) for grid in grids]
+def one_substrate(rows: Rows, name: str, raw: list[RawKinetic]) -> Measured:
+    config, notes = rows.inventory.config, rows.notes
+    name, substrate = substrate_sequence(name, raw, rows.inventory)
+    raw = with_forms(raw, own_forms(distinct_forms(raw), name, substrate, config.data, notes).get)
+    measured = measured_digest(substrate, raw, name_kinetics(raw, config.data.files, notes), config, notes)
+    return named(measured, name, rows.layout)
+
+
+def _report_of(tool: str) -> str:
+    return "table of runs" if tool.startswith("an ") else f"{tool} report"
 
 
 def _with_product_settings(digest: Digest, inventory: Inventory) -> Digest:

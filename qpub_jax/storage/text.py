@@ -38,6 +38,16 @@ class Text(NamedTuple):
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
+    if (size := read_start(path, 0)[1]) > limit:
+        raise InputError(
+            f"{path} has {size / 1e6:,.0f} MB, above the limit of {limit / 1e6:,.0f} MB. "
+            "Check that it is the right file, or leave out what is not needed."
+        )
+    return read_start(path, -1)[0]
+
+
+def read_start(path: Path, count: int) -> tuple[bytes, int]:
+    """The first `count` bytes, or all for -1, and the size of the file."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder, but a file is needed here.")
@@ -46,19 +56,20 @@ def read_bytes(path: Path, limit: int) -> bytes:
             raise InputError(f"{path} does not exist.{suggestion(path.name, siblings) or ' Check the path.'}")
         if not path.is_file():
             raise InputError(f"{path} is not a regular file. Save its content to a file and name that.")
-        if (size := path.stat().st_size) > limit:
-            raise InputError(
-                f"{path} has {size / 1e6:,.0f} MB, above the limit of {limit / 1e6:,.0f} MB. "
-                "Check that it is the right file, or leave out what is not needed."
-            )
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            return stream.read(count), path.stat().st_size
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
 
 
+def encoding_of(data: bytes, named: str | None) -> str | None:
+    """A byte-order mark outranks the encoding that the user named. None if nothing tells."""
+    return next((codec for mark, codec in _MARKS if data.startswith(mark)), named or _unmarked(data))
+
+
 def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
-    """Text with plain line ends and spaces. A byte-order mark outranks `encoding`."""
-    chosen = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding or _unmarked(data))
+    """Text with plain line ends and spaces."""
+    chosen = encoding_of(data, encoding)
     guessed = False
     try:
         content = data.decode(chosen or "utf-8")

@@ -18,9 +18,9 @@ TITRATION = pd.DataFrame({"amount (pmol)": [0, 5, 10], "a": [1, 51, 99], "b": [2
 
 def lists(substrate=SUBSTRATE, name="S"):
     rows = [
-        f"{name},{sequence},{sample},0;0.5;2,{';'.join(map(str, signals))},{substrate}"
+        f"{name},{sequence},{sample},0;0.5;2,{';'.join(str(scale * each) for each in signals)},{substrate}"
         for sequence, signals in zip(WIDE.sequence[1:], SIGNALS, strict=True)
-        for sample in ("b1", "b2")
+        for sample, scale in (("b1", 2), ("b2", 1))
     ]
     return "\n".join(
         ["substrateID,pepSeq,biological_replicate,digestTimes,intensities,substrateSeq", *rows, ""]
@@ -67,7 +67,7 @@ def test_biological_replicates_are_samples_of_one_condition(tmp_path):
 
 
 def test_a_list_of_the_wrong_length_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"row 2.*2 values for 3 times"):
+    with pytest.raises(InputError, match=r"row 3.*2 values for 3 times"):
         read(tmp_path, lists().replace(";3000", ""))
 
 

@@ -27,7 +27,8 @@ NAN = np.nan
     ],
 )
 def test_file_names_give_conditions_and_replicates(tmp_path, stems, expected, is_assumed):
-    digest = read(tmp_path, {f"{stem}.csv": CLEAN for stem in stems.split()})
+    tables = {f"{stem}.csv": CLEAN.replace("8.5", f"8.{n}") for n, stem in enumerate(stems.split())}
+    digest = read(tmp_path, tables)
     assert [" ".join(name) for name in names(digest)] == expected
     assert bool(noted(digest, "assumed")) == is_assumed
 
@@ -115,7 +116,9 @@ def test_remaining_fractions_that_do_not_fit_the_times_are_refused(tmp_path, rem
         ("MKAIWN,0,1200.25,3000", [0, 1200.25, 3000]),
         ("MKALWN,0,1200.25,3000", [0, 1200.25, 3000]),
         ("M(ox)KAIWN,1,2,3", [1, 1202.25, 3003]),
-        ("MKAIWN,1,NA,3", [1, NAN, 3003]),
+        ("MKAIWN,1,NA,3", [1, 1200.25, 3003]),
+        ("MKAIWN,NA,1200.25,NA", [0, 1200.25, 3000]),
+        ("M(ox)KAIWN,1,NA,9000", [1, NAN, 12000]),
     ],
 )
 def test_identical_rows_count_once_and_different_ones_add_up(tmp_path, row, expected):

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from qpub_jax.config.load import load_config
+from qpub_jax.digest.alignment import i_as_l
 from qpub_jax.readers import read_digest
 from tests.readers.tables import names, noted
 from tests.shared import shared, shared_tool
@@ -33,11 +34,18 @@ def test_calmodulin_has_four_twins_that_count_once():
     assert digest.kinetics[0].signals[digest.sequences.index("EMIREADI"), 1] == 158940570.75
 
 
+def test_products_are_spelled_as_the_substrate_spells_them():
+    digest = read("aspire/CaM_finalKinetics.csv")
+    assert "ADQLTEEQI" in digest.sequences
+    assert all(product.spliced or product.sequence in digest.substrate for product in digest.products)
+
+
 @pytest.mark.parametrize("table", ["aspire/CaM_finalKinetics.csv", "qispi/KineticsDB.csv"])
 def test_origins_are_those_that_the_pipelines_found(table):
-    expected = pd.read_csv(shared(f"data/{table}")).groupby("pepSeq").positions.first()
+    rows = pd.read_csv(shared(f"data/{table}"))
+    expected = rows.groupby(rows.pepSeq.map(i_as_l)).positions.first()
     for product in read(table).products:
-        ours, theirs = set(product.positions.split(";")), set(expected[product.sequence].split(";"))
+        ours, theirs = set(product.positions.split(";")), set(expected[i_as_l(product.sequence)].split(";"))
         # qiSPI skips matches that overlap each other, as they do in a histidine tag.
         assert ours >= theirs if "HH" in product.sequence else ours == theirs, product.sequence
 

@@ -17,11 +17,11 @@ def product_settings(config: Config, digest: Digest) -> dict[str, ProductSetting
     twins = {
         i_as_l(sequence): sequence for sequence in reversed(digest.sequences) if config.data.il_equivalent
     }
-    dropped = {note.subject for note in digest.notes if note.action == "dropped"}
+    dropped = {i_as_l(note.subject) for note in digest.notes if note.action == "dropped"}
     matched: dict[str, ProductSettings] = {}
     for key, settings in config.products.items():
         written = bare_sequence(key) or key
-        if written in dropped and written not in known:
+        if i_as_l(written) in dropped and written not in known:
             continue
         if written == digest.substrate:
             raise InputError(f"products.{key} is the substrate, whose factor is 1 by definition. Remove it.")

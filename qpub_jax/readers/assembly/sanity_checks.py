@@ -9,12 +9,18 @@ from qpub_jax.digest.notes import Note
 
 # The substrate only falls, so a rise by this factor is no noise.
 _IMPOSSIBLE_RISE = 10
-_LARGEST_LOGARITHM, _RANGE_OF_LOGARITHMS = 50, 3
+_LARGEST_LOGARITHM, _RANGE_OF_LOGARITHMS = 50, 2.5
+"""Logarithms of intensities stay below the first, and their largest is within this factor of their median."""
+_SURELY_A_COPY = 20
+"""So many equal signals in two conditions are no accident."""
 
 
 def sanity_checked(digest: Digest, notes: list[Note]) -> Digest:
-    _note_copies(digest, notes)
     _note_logarithms(digest, notes)
+    return _with_copies_once(digest, notes)
+
+
+def without_missed_substrate(digest: Digest, notes: list[Note]) -> Digest:
     if digest.substrate_source != "signal":
         return digest
     return replace(digest, kinetics=tuple(_without_missed_peaks(each, notes) for each in digest.kinetics))
@@ -26,7 +32,7 @@ def _without_missed_peaks(kinetic: Kinetic, notes: list[Note]) -> Kinetic:
     highest_from = np.fmax.accumulate(signal[::-1])[::-1]
     # Near the end a 0 is real, and what follows it is background.
     missed = (signal <= 0) & ((_IMPOSSIBLE_RISE * highest_from > highest_from[0]) | (highest_from[0] <= 0))
-    missed[0] |= _IMPOSSIBLE_RISE * signal[0] < signal[1]
+    missed[0] |= kinetic.times[0] == 0 and _IMPOSSIBLE_RISE * signal[0] < signal[:2][-1]
     if not missed.any():
         return kinetic
     times = ", ".join(f"{time:g}" for time in kinetic.times[missed])
@@ -35,19 +41,39 @@ def _without_missed_peaks(kinetic: Kinetic, notes: list[Note]) -> Kinetic:
     return replace(kinetic, substrate=np.where(missed, np.nan, signal))
 
 
-def _note_copies(digest: Digest, notes: list[Note]) -> None:
+def _with_copies_once(digest: Digest, notes: list[Note]) -> Digest:
+    """The models take equal technical replicates as one, so a copy joins the sample of its original."""
     first: dict[bytes, Kinetic] = {}
+    kinetics = []
     for kinetic in digest.kinetics:
-        if (original := first.setdefault(kinetic.signals.tobytes(), kinetic)) is not kinetic:
-            reason = f"its signals are those of {_name(original)}; remove it if it is a copy"
-            notes.append(Note("ignored", _name(kinetic), f"only as evidence of the noise, since {reason}"))
+        original = first.setdefault(kinetic.signals.tobytes(), kinetic)
+        copy = f"its signals are those of {_name(original)}"
+        if original is kinetic or not (kinetic.signals > 0).any():
+            kinetics.append(kinetic)
+        elif original.condition == kinetic.condition:
+            kinetics.append(replace(kinetic, sample=original.sample))
+            notes.append(
+                Note("ignored", _name(kinetic), f"{copy}, so the two count once; remove it if it is a copy")
+            )
+        elif (kinetic.signals > 0).sum() >= _SURELY_A_COPY:
+            notes.append(Note("dropped", _name(kinetic), f"{copy}, so it is a copy; give the right table"))
+        else:
+            kinetics.append(kinetic)
+            notes.append(
+                Note(
+                    "ignored",
+                    _name(kinetic),
+                    f"only as evidence of the noise, since {copy}; remove it if it is a copy",
+                )
+            )
+    return replace(digest, kinetics=tuple(kinetics))
 
 
 def _note_logarithms(digest: Digest, notes: list[Note]) -> None:
     signals = np.concatenate([kinetic.signals[kinetic.signals > 0] for kinetic in digest.kinetics])
     if digest.substrate_source == "signal":
         signals = np.r_[signals, *(each.substrate[each.substrate > 0] for each in digest.kinetics)]
-    if signals.size and signals.max() < min(_LARGEST_LOGARITHM, _RANGE_OF_LOGARITHMS * signals.min()):
+    if signals.size and signals.max() < min(_LARGEST_LOGARITHM, _RANGE_OF_LOGARITHMS * np.median(signals)):
         reason = (
             f"intensities, although all lie between {signals.min():.3g} and {signals.max():.3g}. If they are "
             "logarithms the results are wrong: give the raw values"

@@ -6,8 +6,7 @@ import numpy as np
 
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.raw import RawKinetic, RawRow, courses, row_labels
-from qpub_jax.readers.sequences import form_of
+from qpub_jax.readers.raw import RawKinetic, RawRow, kinetics_of, row_form, row_labels
 from qpub_jax.readers.tables.numbers import is_missing, parse_numbers
 from qpub_jax.readers.tables.table import InputTable
 
@@ -18,7 +17,7 @@ def read_aspire(table: InputTable, notes: list[Note]) -> list[RawKinetic]:
     for number, cells in table.body(notes):
         if is_missing(cells[signals_at]):
             if not is_missing(cells[at]):
-                unquantified.append(table.sequence(cells[at], number, at))
+                unquantified.append(table.form(cells[at], number, at).sequence)
             continue
         times = tuple(table.time(time, number, times_at) for time in cells[times_at].split(";"))
         signals = [signal.strip() for signal in cells[signals_at].split(";")]
@@ -32,14 +31,13 @@ def read_aspire(table: InputTable, notes: list[Note]) -> list[RawKinetic]:
                 f"{table.place(number, times_at)}: a time appears twice. Give each replicate a row."
             )
         # `charges` and `modifications` describe the scans that identified the peptide, not this signal.
-        form = f"{form_of(cells[at])} {table.cell(cells, 'charge')}".strip()
-        rows.append((row_labels(table, cells), table.sequence(cells[at], number, at), form, times))
+        rows.append((row_labels(table, cells), row_form(table, cells, number), times))
         numbers += [number] * len(signals)
         texts += signals
     values = parse_numbers(texts, lambda index: table.place(numbers[index], signals_at), table.decimal)
-    parts = np.split(values, list(accumulate(len(row[3]) for row in rows)))
-    quantified = {row[1] for row in rows}
+    parts = np.split(values, list(accumulate(len(row[2]) for row in rows)))
+    quantified = {row[1].sequence for row in rows}
     for sequence in dict.fromkeys(unquantified):
         if sequence not in quantified:
             notes.append(Note("dropped", sequence, f"identified but not quantified in {table.subject}"))
-    return courses(table, (RawRow(*row, part) for row, part in zip(rows, parts, strict=False)))
+    return kinetics_of(table, (RawRow(*row, part) for row, part in zip(rows, parts, strict=False)))

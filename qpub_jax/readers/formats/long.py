@@ -3,60 +3,88 @@
 from collections.abc import Iterable, Iterator
 from operator import itemgetter
 
+import numpy as np
+
 from qpub_jax.digest.notes import Note
 from qpub_jax.readers.raw import (
+    YES,
     Labels,
     RawKinetic,
     RawRow,
-    courses,
+    kinetics_of,
     refuse_hidden_groups,
     row_form,
     row_labels,
 )
+from qpub_jax.readers.samples.replicates import spanning_times
+from qpub_jax.readers.sequences import Form
 from qpub_jax.readers.tables.table import InputTable
 from qpub_jax.readers.tables.times import Time
 
-Identity = tuple[Labels, str, str]
-"""A series' labels, sequence and form."""
+_NUMBERS = ("signal", "error", "limit", "heavy signal")
+Point = tuple[Labels, Form, Time, list[float]]
 
 
 def read_long(table: InputTable, notes: list[Note]) -> list[RawKinetic]:
-    rows = list(table.body(notes))
-    at, time_at, signal_at = (table.roles[role] for role in ("sequence", "time", "signal"))
-    signals = table.numbers(
-        [cells[signal_at] for _, cells in rows], lambda i: table.place(rows[i][0], signal_at)
+    rows, roles = list(table.body(notes)), table.roles
+    signals, errors, limits, heavy = (
+        table.numbers([cells[at] for _, cells in rows], lambda index, at=at: table.place(rows[index][0], at))  # type: ignore[misc]
+        if (at := roles.get(role)) is not None
+        else np.full(len(rows), np.nan)
+        for role in _NUMBERS
     )
-    identifying = itemgetter(
-        *(column for column in table.roles.values() if column not in (time_at, signal_at))
-    )
-    identities: dict[object, Identity] = {}
-    points = []
-    for (number, cells), signal in zip(rows, signals.tolist(), strict=True):
+    if "partial" in roles:
+        signals[[cells[roles["partial"]].lower() in YES for _, cells in rows]] = np.nan
+    values = np.array(
+        [signals, errors, limits] if roles.keys() & {"error", "limit"} else [signals]
+    ).T.tolist()
+    identifying = itemgetter(*(column for role, column in roles.items() if role not in (*_NUMBERS, "time")))
+    identities: dict[object, tuple[Labels, Form]] = {}
+    points: list[Point] = []
+    for (number, cells), own, standard in zip(rows, values, heavy.tolist(), strict=True):
         if (key := identifying(cells)) not in identities:
-            identities[key] = (
-                row_labels(table, cells),
-                table.sequence(cells[at], number, at),
-                row_form(table, cells),
-            )
-        points.append((identities[key], table.time(cells[time_at], number, time_at), signal))
-    found = courses(table, gather(points))
-    unused = [
-        label for column, label in enumerate(table.header) if label and column not in table.roles.values()
-    ]
+            identities[key] = row_labels(table, cells), row_form(table, cells, number)
+        (labels, form), time = identities[key], table.time(cells[roles["time"]], number, roles["time"])
+        points.append((labels, form, time, own))
+        if standard == standard:
+            points.append((labels, form._replace(heavy=True), time, [standard, np.nan, np.nan][: len(own)]))
+    found = kinetics_of(table, _rows(_relabelled(points, table, notes)))
+    unused = [label for column, label in enumerate(table.header) if label and column not in roles.values()]
     refuse_hidden_groups(table, found, unused)
     if unused:
         notes.append(Note("ignored", table.subject, f"columns with no meaning here: {', '.join(unused)}"))
     return found
 
 
-def gather(points: Iterable[tuple[Identity, Time, float]]) -> Iterator[RawRow]:
-    """Single values into series. The second value at a time belongs to a second series, and so on."""
-    gathered: dict[Identity, dict[Time, list[float]]] = {}
-    for identity, time, signal in points:
-        gathered.setdefault(identity, {}).setdefault(time, []).append(signal)
-    for identity, by_time in gathered.items():
-        # A row that was pasted twice repeats one value, and makes no series of its own.
-        is_pasted = all(values.count(values[0]) == len(values) for values in by_time.values())
-        for layer in range(1 if is_pasted else max(map(len, by_time.values()))):
-            present = {time: values[layer] for time, values in by_time.items() if layer < len(values)}
-            yield RawRow(*identity, tuple(present), list(present.values()))
+def _relabelled(points: list[Point], table: InputTable, notes: list[Note]) -> Iterator[Point]:
+    """A substrate's sequence needs to be in only one of its rows."""
+    written = list(dict.fromkeys((labels, time) for labels, _, time, _ in points))
+    sequences = {
+        labels.substrate_id: sequence for labels, _ in written if (sequence := labels.substrate_sequence)
+    }
+    filled = {
+        (labels, time): (
+            labels._replace(
+                substrate_sequence=labels.substrate_sequence or sequences.get(labels.substrate_id, "")
+            ),
+            time,
+        )
+        for labels, time in written
+    }
+    distinct = list(dict.fromkeys(filled.values()))
+    mended = dict(zip(distinct, spanning_times(distinct, table, notes), strict=True))
+    for labels, form, time, values in points:
+        yield mended[filled[labels, time]], form, time, values
+
+
+def _rows(points: Iterable[Point]) -> Iterator[RawRow]:
+    """The second largest value at a time goes into a second row, and so on. Equal values count once."""
+    gathered: dict[tuple[Labels, Form], dict[Time, dict[float, list[float]]]] = {}
+    for labels, form, time, values in points:
+        at_time = gathered.setdefault((labels, form), {}).setdefault(time, {})
+        at_time.setdefault(values[0] if values[0] == values[0] else -np.inf, values)
+    for (labels, form), by_time in gathered.items():
+        ranked = {time: [own[key] for key in sorted(own, reverse=True)] for time, own in by_time.items()}
+        for rank in range(max(map(len, ranked.values()))):
+            present = {time: own[rank] for time, own in ranked.items() if rank < len(own)}
+            yield RawRow(labels, form, tuple(present), np.array(list(present.values())).T)

@@ -36,7 +36,7 @@ def read_titration(table: InputTable, notes: list[Note]) -> Titration:
             f"{table.place(rows[values[:, 0].argmin()][0], first)}: an amount cannot be negative."
         )
     values = values[np.isfinite(values[:, 1:]).any(axis=1)]
-    titration = Titration(values[:, 0], values[:, 1:], _unit(table))
+    titration = Titration(values[:, 0], values[:, 1:], amount_unit(table))
     try:
         fit_titration(titration)
     except InputError as error:
@@ -48,7 +48,7 @@ def _is_named(label: str) -> bool:
     return not re.fullmatch(r"|#|no\.?|id|index|level|unnamed.*", label.lower())
 
 
-def _unit(table: InputTable) -> str:
+def amount_unit(table: InputTable) -> str:
     """`amount (pmol)` is in pmol, and so is a column with `pmol` below its header."""
     column = table.roles["amount"]
     below = next(cells for number, cells in table.sheet.rows(table.delimiter) if number > table.header_row)

@@ -1,4 +1,4 @@
-"""The condition, sample and replicate of each time course, from settings, columns and file names."""
+"""The condition, sample and replicate of each kinetic, from settings, columns and file names."""
 
 import re
 from collections import Counter
@@ -11,6 +11,7 @@ from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
 from qpub_jax.readers.raw import RawKinetic
 from qpub_jax.readers.tables.files import TABLE_SUFFIXES
+from qpub_jax.readers.tables.labels import Spellings, label_key
 from qpub_jax.storage.text import suggestion
 
 _GAP = r"[-_. ]"
@@ -29,37 +30,37 @@ class Name(NamedTuple):
     replicate: str = "1"
 
 
-def name_courses(
-    courses: list[RawKinetic], settings: Mapping[str, FileSettings], notes: list[Note]
+def name_kinetics(
+    kinetics: list[RawKinetic], settings: Mapping[str, FileSettings], notes: list[Note]
 ) -> list[Name]:
-    stems = list(dict.fromkeys(course.table.sheet.name for course in courses))
+    stems = list(dict.fromkeys(kinetic.table.sheet.name for kinetic in kinetics))
     chosen = _by_stem(settings, stems)
     from_files = split_names(
-        stems, notes, quiet={*chosen, *(c.table.sheet.name for c in courses if c.labels.condition)}
+        stems, notes, quiet={*chosen, *(c.table.sheet.name for c in kinetics if c.labels.condition)}
     )
-    names = []
-    for course in courses:
-        labels, stem = course.labels, course.table.sheet.name
+    names, spelled = [], Spellings()
+    for kinetic in kinetics:
+        labels, stem = kinetic.labels, kinetic.table.sheet.name
         file, own = from_files[stem], chosen.get(stem, FileSettings())
         names.append(
             Name(
-                own.condition or labels.condition or file.condition,
-                own.sample or labels.sample or file.sample,
+                spelled("condition", own.condition or labels.condition or file.condition),
+                spelled("sample", own.sample or labels.sample or file.sample),
                 own.replicate or labels.replicate or file.replicate,
             )
         )
     # Files that the settings gather into one condition need no replicate labels from the user.
     counts = Counter(names)
-    for index, (course, name) in enumerate(zip(courses, names, strict=True)):
-        stem = course.table.sheet.name
+    for index, (kinetic, name) in enumerate(zip(kinetics, names, strict=True)):
+        stem = kinetic.table.sheet.name
         if counts[name] > 1 and stem in chosen and not chosen[stem].replicate:
             names[index] = name._replace(replicate=stem)
     names = _unique_replicates(names)
     seen: dict[tuple[str, str], RawKinetic] = {}
-    for course, name in zip(courses, names, strict=True):
-        if (other := seen.setdefault((name.condition, name.replicate), course)) is not course:
+    for kinetic, name in zip(kinetics, names, strict=True):
+        if (other := seen.setdefault((name.condition, name.replicate), kinetic)) is not kinetic:
             raise InputError(
-                f"{other.table.label} and {course.table.label} both hold replicate {name.replicate} of "
+                f"{other.table.label} and {kinetic.table.label} both hold replicate {name.replicate} of "
                 f"condition {name.condition}. Remove one, fill every row's labels, or set data.files."
             )
     return names
@@ -115,7 +116,8 @@ def _by_stem(settings: Mapping[str, FileSettings], stems: list[str]) -> dict[str
     chosen = {}
     for key, value in settings.items():
         stem = PurePath(key).stem if key not in stems and key.lower().endswith(TABLE_SUFFIXES) else key
-        if stem not in stems:
+        alike = [other for other in stems if label_key(other) == label_key(stem)]
+        if (stem := alike[0] if len(alike) == 1 else stem) not in stems:
             hint = suggestion(stem, stems) or f" The tables are {', '.join(stems[:10])}."
             raise InputError(f"data.files names {key}, which is not among the kinetics.{hint}")
         chosen[stem] = value

@@ -7,11 +7,14 @@ from pathlib import Path
 from qpub_jax.config.r_folder import find_file
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.tables.sheets import MAX_ROWS, Sheet, workbook_sheets
-from qpub_jax.storage.text import MAX_TABLE_BYTES, decode, read_bytes
+from qpub_jax.readers.tables.sheets import MAX_ROWS, Sheet, Source, parquet_sheet, workbook_sheets
+from qpub_jax.storage.text import MAX_TABLE_BYTES, decode, encoding_of, read_bytes, read_start
 
 MAX_FILES = 10_000
-TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+LARGE_BYTES = 8_000_000
+"""A larger export is read in batches, and only the columns that are needed."""
+_START_BYTES, _START_ROWS = 1 << 20, 100
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 FASTA_SUFFIXES = (".fasta", ".fa", ".faa", ".fas")
 
 
@@ -25,6 +28,33 @@ class Files:
         return self._decoded(self.content(path), path)
 
     def sheets(self, path: Path) -> list[Sheet]:
+        """Of a Parquet file or a large text, only the first rows: `whole` gives the rest."""
+        start, size = read_start(path, _START_BYTES)
+        if start.startswith(b"PAR1") and (path.suffix.lower() == ".parquet" or b"\0" in start):
+            self._record(path)
+            return [parquet_sheet(path, _START_ROWS)]
+        if size > LARGE_BYTES and not start.startswith((b"PK\x03\x04", b"\xd0\xcf")):
+            self._record(path)
+            encoding = encoding_of(start, self.encoding) or "utf-8"
+            text = decode(start.decode(encoding, errors="replace").encode(), str(path)).content
+            lines = text[: text.rfind("\n") + 1] or text
+            return [Sheet(path.stem, str(path), path.parent, lines, Source(path, encoding))]
+        return self._whole_sheets(path)
+
+    def whole(self, sheet: Sheet) -> Sheet:
+        if sheet.source is None:
+            return sheet
+        if sheet.source.encoding:
+            return self._whole_sheets(sheet.source.path)[0]
+        if (whole := parquet_sheet(sheet.source.path, MAX_ROWS)).source:
+            raise InputError(f"{sheet.label} is above the limit of {MAX_ROWS:,} rows. Leave some out.")
+        return whole
+
+    def _record(self, path: Path) -> None:
+        with path.open("rb") as stream:
+            self.hashes[str(path.absolute())] = hashlib.file_digest(stream, "sha256").hexdigest()
+
+    def _whole_sheets(self, path: Path) -> list[Sheet]:
         data = self.content(path)
         if data.startswith(b"\xd0\xcf\x11\xe0") or path.suffix.lower() == ".ods":
             raise InputError(

@@ -13,7 +13,7 @@ from qpub_jax.storage.text import quoted
 Decimal = Literal["point", "comma"]
 
 MISSING = frozenset(
-    ("", "na", "nan", "n/a", "#n/a", "#nv", "<na>", "null", "none", "nd", "n.d.", "-", "\u2013")
+    ("", "na", "nan", "n/a", "#n/a", "#nv", "<na>", "null", "none", "nd", "n.d.", "-", "\u2013", "filtered")
 )
 LARGEST = 1e100
 
@@ -78,6 +78,8 @@ def _decimal_mark(cells: Sequence[str], place: Callable[[int], str], points_usua
 def _remedy(cell: str, mark: Decimal, chosen: Decimal | None) -> str:
     if _NUMBER[mark].fullmatch(cell):
         return f"No signal can be above {LARGEST:g}. Correct it."
+    if cell.startswith("="):
+        return "This formula has no stored value. Open the file in a spreadsheet program and save it."
     if is_number(cell):
         source = "data.decimal says" if chosen else "Other cells show"
         return f"{source} that the decimal mark is a {mark}. Use one mark throughout."

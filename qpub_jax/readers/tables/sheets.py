@@ -5,12 +5,12 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from qpub_jax.errors import InputError
 from qpub_jax.storage.text import MAX_TABLE_BYTES
@@ -22,8 +22,18 @@ MAX_ROWS = 5_000_000
 MAX_COLUMNS = 20_000
 MAX_WORKBOOK_CELLS = 20_000_000
 
+_UNCALCULATED = re.compile(rb"(?:</f>|<f[^<>]*/>)(?:<v ?/>|<v></v>)?</c>")
+
 Row = tuple[int, list[str]]
 """A row's number as the user's editor shows it, and its cells."""
+
+
+class Source(NamedTuple):
+    """A file that is read in batches: Parquet, or a large text."""
+
+    path: Path
+    encoding: str | None
+    """None for Parquet."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +44,8 @@ class Sheet:
     """What messages call it."""
     folder: Path | None
     content: str | list[Row]
+    source: Source | None = None
+    """Set where `content` is only the first rows of a file."""
 
     @property
     def delimiters(self) -> str:
@@ -92,15 +104,26 @@ def workbook_sheets(data: bytes, path: Path) -> list[Sheet]:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_TABLE_BYTES:
-            raise InputError(
-                f"{path} unpacks to {size / 1e6:,.0f} MB, above the limit. Save the table as CSV."
-            )
+            if size > MAX_TABLE_BYTES:
+                raise InputError(
+                    f"{path} unpacks to {size / 1e6:,.0f} MB, above the limit. Save the table as CSV."
+                )
+            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+            lacks_values = any(_UNCALCULATED.search(part) for part in parts)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             pages = [page for page in book.worksheets if page.sheet_state == "visible"]
-            sheets = [Sheet(p.title, f"{path}, sheet {p.title}", path.parent, _cells(p, path)) for p in pages]
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if lacks_values else None
+            sheets = [
+                Sheet(
+                    p.title,
+                    f"{path}, sheet {p.title}",
+                    path.parent,
+                    _cells(p, formulas and formulas[p.title], path),
+                )
+                for p in pages
+            ]
             book.close()
     except InputError:
         raise
@@ -128,10 +151,40 @@ def frame_sheet(name: str, frame: "DataFrame") -> Sheet:
     return Sheet(name, label, None, list(enumerate(map(_texts, [frame.columns, *body]))))
 
 
-def _cells(page: Any, path: Path) -> list[Row]:
+def parquet_sheet(path: Path, rows: int) -> Sheet:
+    """The first `rows` rows."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        with pq.ParquetFile(path) as file:
+            lines = [file.schema_arrow.names]
+            for batch in file.iter_batches(min(rows, 65_536)):
+                lines += zip(*(column.to_pylist() for column in batch.columns), strict=True)
+                if len(lines) > rows:
+                    break
+            is_whole = file.metadata.num_rows < len(lines)
+    except (pa.ArrowException, OSError, ValueError) as error:
+        raise InputError(f"{path} is not a readable Parquet file ({error}). Export it again.") from None
+    content = list(enumerate(map(_texts, lines)))
+    return Sheet(path.stem, str(path), path.parent, content, None if is_whole else Source(path, None))
+
+
+def _values(page: Any, formulas: Any) -> Iterator[Sequence[object]]:
+    """A formula that was never calculated stays as its text, so that it cannot pass for a missing value."""
     page.reset_dimensions()
+    if formulas is None:
+        yield from page.iter_rows(values_only=True)
+        return
+    formulas.reset_dimensions()
+    for cells, written in zip(page.iter_rows(), formulas.iter_rows(values_only=True), strict=True):
+        pairs = zip(cells, written, strict=True)
+        yield [own if cell.value is None and cell.data_type == "n" else cell.value for cell, own in pairs]
+
+
+def _cells(page: Any, formulas: Any, path: Path) -> list[Row]:
     rows, count = [], 0
-    for number, values in enumerate(page.iter_rows(values_only=True), 1):
+    for number, values in enumerate(_values(page, formulas), 1):
         count += len(values) + 1
         if count > MAX_WORKBOOK_CELLS:
             raise InputError(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -11,53 +11,20 @@ import numpy as np
 
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
-from qpub_jax.readers.sequences import MAX_SUBSTRATE_LENGTH, bare_sequence
+from qpub_jax.readers.sequences import MAX_SUBSTRATE_LENGTH, Form, parse_notation
+from qpub_jax.readers.tables.labels import Spellings
 from qpub_jax.readers.tables.numbers import Decimal, is_missing, parse_numbers
+from qpub_jax.readers.tables.roles import key_and_unit
 from qpub_jax.readers.tables.sheets import Row, Sheet
-from qpub_jax.readers.tables.times import Time, is_unit, parse_time
+from qpub_jax.readers.tables.times import Time, parse_time
 from qpub_jax.storage.text import quoted
 
-Layout = Literal["wide", "transposed", "aspire", "long", "skyline", "sample list", "titration"]
+Layout = Literal["wide", "transposed", "aspire", "long", "export", "sample list", "titration"]
 
-# Where a table has several columns of one role, the earlier name wins.
-_NAMES = {
-    "sequence": "sequence pepseq peptidesequence strippedsequence peptide seq sequences peptides product",
-    "modified": "peptidemodifiedsequence modifiedsequence modifiedpeptide modification modifications",
-    "charge": "precursorcharge charge chargestate z",
-    "time": "time digesttime digestiontime timepoint t",
-    "signal": "totalareams1 signal intensity totalarea area peakarea abundance value",
-    "times": "digesttimes times",
-    "signals": "intensities signals",
-    "condition": "condition",
-    "sample": "biologicalreplicate bioreplicate biorep sample",
-    "replicate": "technicalreplicate techrep replicate rep",
-    "substrate id": "substrateid substrate",
-    "substrate sequence": "substrateseq substratesequence",
-    "file": "filename rawfile",
-    "label": "isotopelabeltype",
-}
 AMOUNT_UNIT = r"[afpnuµμm]?(?:mol|g)(?:/[uµμm]?l)?|[fpnuµμm]m"
-_UNIT = re.compile(rf"[(\[].*[)\]]|{AMOUNT_UNIT}|s|sec|min|h|hours|a\.?u\.?|counts|cps|%", re.I)
-_ROLES = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
-
-
-@lru_cache(maxsize=4096)
-def _key_and_unit(label: str) -> tuple[str, str]:
-    """`Time (min)` is `time` in `min`, and so is `minutes` alone."""
-    words = re.findall(r"[a-z0-9]+", label.lower())
-    rest = "".join(word for word in words[:-1] if word != "in")
-    if words and is_unit(words[-1]) and (rest in _NAMES["time"].split() or (not rest and len(words[-1]) > 2)):
-        return "time", words[-1]
-    return "".join(words), ""
-
-
-def column_roles(header: Sequence[str]) -> dict[str, int]:
-    keys = [_key_and_unit(label)[0] for label in header]
-    known = sorted(((*_ROLES[key], column) for column, key in enumerate(keys) if key in _ROLES), reverse=True)
-    roles = {role: column for role, _, column in known}
-    if "sequence" not in roles and "modified" in roles and "modification" not in keys[roles["modified"]]:
-        roles["sequence"] = roles["modified"]
-    return roles
+_UNIT = re.compile(rf"[(\[]\D*[)\]]|{AMOUNT_UNIT}|s|sec|min|h|hours|a\.?u\.?|counts|cps|%", re.I)
+_DELIMITERS = {",": "a comma", ";": "a semicolon", " ": "a space"}
+_NOT_GIVEN = ("not available", "not applicable")
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +36,7 @@ class InputTable:
     header: list[str]
     roles: dict[str, int]
     decimal: Decimal | None
-    _spellings: dict[tuple[str, str], str] = field(default_factory=dict, repr=False)
+    _spellings: Spellings = field(default_factory=Spellings, repr=False, kw_only=True)
 
     @property
     def label(self) -> str:
@@ -82,7 +49,7 @@ class InputTable:
 
     @cached_property
     def time_unit(self) -> str:
-        return _key_and_unit(self.header[self.roles["time"]])[1] if "time" in self.roles else ""
+        return key_and_unit(self.header[self.roles["time"]])[1] if "time" in self.roles else ""
 
     def body(self, notes: list[Note]) -> Iterator[Row]:
         """The rows below the header, each as wide as it."""
@@ -96,7 +63,8 @@ class InputTable:
                 notes.append(Note("ignored", self.subject, f"row {number} is {kind}: {shown}"))
             elif len(cells) < width or any(cells[width:]):
                 remedy = (
-                    "Name every column, and put quotes round numbers that hold the delimiter."
+                    "Name every column, and put quotes round any cell that holds "
+                    f"{_DELIMITERS.get(self.delimiter, 'the delimiter')}, be it a name or a number."
                     if len(cells) > width
                     else "Write NA for each missing value, and check that the file is complete."
                 )
@@ -123,18 +91,21 @@ class InputTable:
             )
         return time
 
-    def sequence(self, cell: str, row: int, column: int) -> str:
-        if (sequence := bare_sequence(cell)) is None:
+    def form(self, cell: str, row: int, column: int) -> Form:
+        if (form := parse_notation(cell)) is None:
+            raise self.no_sequence(cell, row, column)
+        if len(form.sequence) > MAX_SUBSTRATE_LENGTH:
             raise InputError(
-                f"{self.place(row, column)}: {quoted(cell) if cell else 'an empty cell'} is not a peptide's "
-                "sequence. Write one-letter codes, with any modification in brackets, or remove the row."
+                f"{self.place(row, column)}: a sequence of {len(form.sequence):,} residues is above the "
+                f"limit of {MAX_SUBSTRATE_LENGTH:,}. Check that it is the right file."
             )
-        if len(sequence) > MAX_SUBSTRATE_LENGTH:
-            raise InputError(
-                f"{self.place(row, column)}: a sequence of {len(sequence):,} residues is above the limit of "
-                f"{MAX_SUBSTRATE_LENGTH:,}. Check that it is the right file."
-            )
-        return sequence
+        return form
+
+    def no_sequence(self, cell: str, row: int, column: int) -> InputError:
+        return InputError(
+            f"{self.place(row, column)}: {quoted(cell) if cell else 'an empty cell'} is not a peptide's "
+            "sequence. Write one-letter codes, with any modification in brackets, or remove the row."
+        )
 
     def cell(self, cells: list[str], role: str) -> str:
         """The row's value in an optional column, empty if it has none."""
@@ -143,16 +114,19 @@ class InputTable:
 
     def label_in(self, cells: list[str], role: str) -> str:
         """A label as the table first spelled it: `B1` is `b1`, and `1.0` is `1`."""
-        if not (label := self.cell(cells, role)):
-            return ""
-        if label.endswith(".0") and label[:-2].isdigit():
-            label = label[:-2]
-        return self._spellings.setdefault((role, label.casefold().rstrip(".")), label)
+        return self.label_at(cells, self.roles[role]) if role in self.roles else ""
+
+    def label_at(self, cells: list[str], column: int) -> str:
+        """`none` names a condition, although it is no number."""
+        cell = cells[column]
+        is_blank = (is_missing(cell) and cell.lower() != "none") or cell.lower() in _NOT_GIVEN
+        return "" if is_blank else self._spellings(str(column), cell)
 
     def _refuse_twin_columns(self) -> None:
-        keys = [_key_and_unit(label)[0] for label in self.header]
-        for column in self.roles.values():
-            if keys[column] in _ROLES and keys.count(keys[column]) > 1 and self.layout != "titration":
+        """SDRF repeats a characteristic as a factor value, so only the whole names are compared."""
+        names = [re.sub(r"[\W_]", "", label.lower()) for label in self.header]
+        for role, column in self.roles.items():
+            if names[column] and names.count(names[column]) > 1 and role != "amount":
                 raise InputError(f"{self.place(self.header_row, column)} appears twice. Keep one.")
 
 
