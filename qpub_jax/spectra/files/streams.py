@@ -2,7 +2,8 @@
 
 import gzip
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from pathlib import Path
 from xml.parsers import expat
 
@@ -15,7 +16,7 @@ MAX_INFLATION = 500
 """A gzipped file may inflate this many times, beyond its first 64 MB. Real ones inflate 2 to 20 times."""
 
 
-def blocks(path: Path) -> Iterator[bytes]:
+def blocks(path: Path) -> Generator[bytes, None, None]:
     """The content of a file. A gzipped one is known by its first bytes, whatever its name."""
     try:
         with path.open("rb") as file:
@@ -30,6 +31,11 @@ def blocks(path: Path) -> Iterator[bytes]:
         raise InputError(f"{path} is a truncated or damaged gzip file. Copy or convert it again.") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+
+
+def is_xml(path: Path) -> bool:
+    with closing(blocks(path)) as content:
+        return next(content, b"").lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith(b"<")
 
 
 def xml_parser(path: Path) -> expat.XMLParserType:

@@ -1,0 +1,1 @@
+"""Isotope envelopes: their theory, their noise, and fitting several at once."""
