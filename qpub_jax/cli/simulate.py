@@ -21,6 +21,7 @@ def simulate(
     noise: Annotated[float | None, typer.Option(help="The signals' coefficient of variation.")] = None,
     min_length: Annotated[int | None, typer.Option(help="Shorter peptides go undetected.")] = None,
     assignments: Assignments = None,
+    spectra: Annotated[bool, typer.Option("--spectra", help="Write mzML runs in place of tables.")] = False,
 ) -> None:
     """Write a digest with known truth."""
     from qpub_jax.config.load import load_config
@@ -36,6 +37,7 @@ def simulate(
         replicates=replicates,
         noise=noise,
         min_length=min_length,
+        spectra=spectra or None,
     )
     settings = {f"simulate.{key.removeprefix('simulate.')}": value for key, value in given.items()}
     if config is not None and load_config(config)[0].simulate is None:

@@ -27,6 +27,27 @@ class ReactionSettings(Section):
     condition."""
 
 
+class InstrumentSettings(Section):
+    gradient: Annotated[float, Field(ge=60, le=20_000)] = 600.0
+    """The length of a run, in seconds."""
+    scan_interval: Annotated[float, Field(ge=0.1, le=30)] = 1.5
+    """The seconds between MS1 scans."""
+    peak_width: Annotated[float, Field(ge=1, le=300)] = 9.0
+    """The typical full width at half height of a chromatographic peak, in seconds."""
+    time_shift: Annotated[float, Field(ge=0, le=300)] = 10.0
+    """The standard deviation of a run's shift in retention time, in seconds."""
+    mass_error: Annotated[float, Field(ge=0, le=100)] = 3.0
+    """The standard deviation of a run's error in m/z, in ppm."""
+    resolution: Annotated[float, Field(ge=1000)] = 60_000.0
+    """Peaks closer than m/z over this merge into one centroid."""
+    dynamic_range: Annotated[float, Field(ge=10, le=1e9)] = 1e5
+    """The tallest peak of the digest over the detection limit."""
+    noise_peaks: Annotated[int, Field(ge=0, le=20_000)] = 40
+    """Random peaks near the detection limit in each MS1 scan."""
+    fragmented: Share = 0.7
+    """The chance that a clearly visible ion gets an MS/MS scan in a run."""
+
+
 class SimulationSettings(Section):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     """The same seed and settings give the same digest."""
@@ -82,6 +103,9 @@ class SimulationSettings(Section):
     """`false` leaves the intact substrate unmeasured, as in aSPIRE and qiSPI tables."""
     titration: bool = True
     """Add a titration of the substrate. It needs `substrate_signal`, and is left out without it."""
+    spectra: bool = False
+    """Have `qpub simulate` write the digest as mzML runs, in place of tables of signals."""
+    instrument: InstrumentSettings = InstrumentSettings()
 
     @model_validator(mode="after")
     def _times_increase(self) -> Self:

@@ -10,6 +10,7 @@ from qpub_jax.config.yaml_text import format_yaml
 from qpub_jax.digest.data import Digest, Kinetic, Titration
 from qpub_jax.errors import InputError, StorageError
 from qpub_jax.simulate.simulation import Simulation
+from qpub_jax.simulate.spectra.runs import write_runs
 
 FORMAT_VERSION = 1
 
@@ -17,9 +18,12 @@ FORMAT_VERSION = 1
 def write_simulation(simulation: Simulation, folder: Path | str) -> None:
     """Write the input, `truth.csv` and `simulation.yaml` into a new or empty folder."""
     folder, digest = Path(folder), simulation.digest
+    spectra = simulation.settings.spectra
+    stems = [_stem(kinetic, number, simulation.settings) for number, kinetic in enumerate(digest.kinetics)]
     tables = {
-        f"data/{_stem(kinetic, number, simulation.settings)}.csv": _signal_table(digest, kinetic)
-        for number, kinetic in enumerate(digest.kinetics)
+        f"data/{stem}.csv": _signal_table(digest, kinetic)
+        for stem, kinetic in zip(stems, digest.kinetics, strict=True)
+        if not spectra
     }
     if digest.titration:
         tables["titration.csv"] = _titration_table(digest.titration)
@@ -28,7 +32,9 @@ def write_simulation(simulation: Simulation, folder: Path | str) -> None:
     try:
         if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(f"{folder} exists and is not an empty folder. Choose a new one, or empty it.")
-        (folder / "data").mkdir(parents=True)
+        (folder / ("truth" if spectra else "data")).mkdir(parents=True)
+        if spectra:
+            tables |= write_runs(simulation, stems, folder / "spectra")
         for name, table in tables.items():
             table.to_csv(folder / name, index=False, na_rep="NA", lineterminator="\n")
         (folder / "substrate.fasta").write_text(f">{digest.name}\n{digest.substrate}\n", encoding="utf-8")

@@ -1,0 +1,1 @@
+"""A simulated digest as an LC-MS instrument would record it."""
