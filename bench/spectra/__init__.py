@@ -1,0 +1,1 @@
+"""Benchmarks of `qpub quantify`. docs/quantify.md has their figures."""
