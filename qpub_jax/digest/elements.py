@@ -23,7 +23,8 @@ _TERM = re.compile(r"\s*(?:\[\s*(\d+[A-Z][a-z]?)\s*(-?\d{1,6})?\s*\]|([A-Z][a-z]
 
 def parse_formula(text: str) -> Formula:
     """A formula in ProForma's notation, such as `C-6[13C6]H2O`. Raises ValueError for anything else."""
-    terms, at = [], 0
+    terms: list[tuple[str, int]] = []
+    at = 0
     while at < len(text) or not terms:
         if not (term := _TERM.match(text, at)):
             raise ValueError(f"{text!r} is not a formula such as C2H3NO or [13C6]C-6")

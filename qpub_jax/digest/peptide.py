@@ -111,6 +111,28 @@ def parse_proforma(text: str) -> Peptide:
         raise InputError(f"The peptide {shown!r} cannot be read: {error}.") from None
 
 
+@dataclass(frozen=True)
+class Rule:
+    """A modification and where it may sit."""
+
+    name: str
+    mass: float
+    targets: str
+
+    def positions(self, residues: str) -> list[int]:
+        return _targets(self.targets, residues)
+
+
+def parse_rule(text: str) -> Rule:
+    """Reads a rule such as `Oxidation@M,W` or `+42.0106@N-term`. Raises ValueError with the cause."""
+    tag, at, targets = text.rpartition("@")
+    tag = tag.strip()
+    if not at or not (modification := _modification(tag[1:-1] if tag[:1] == "[" else tag, "")):
+        raise ValueError(f"{text!r} is not a rule such as Oxidation@M or Acetyl@N-term")
+    _targets(targets, "")
+    return Rule(modification.name, modification.mass, targets)
+
+
 def _parse(text: str) -> Peptide:
     if not (parts := _PEPTIDE.fullmatch(text)):
         raise ValueError("write it in ProForma with each modification at one place, as in [Acetyl]-PEM[+16]K")

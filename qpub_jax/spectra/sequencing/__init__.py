@@ -1,0 +1,1 @@
+"""Sequences from MS/MS spectra. See docs/refine.md."""

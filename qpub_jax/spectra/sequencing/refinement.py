@@ -1,0 +1,267 @@
+"""Refines first guesses: searches the sequences of the same mass, and gives each a probability."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from qpub_jax.config.sequencing import SequencingSettings
+from qpub_jax.digest.elements import ISOTOPE_SPACING
+from qpub_jax.digest.peptide import Peptide
+from qpub_jax.spectra.sequencing import accuracy, lewis, likelihood
+from qpub_jax.spectra.sequencing.accuracy import FragmentError, PrecursorError
+from qpub_jax.spectra.sequencing.bonds import bond_scores, draw_any_sequence
+from qpub_jax.spectra.sequencing.chains import Prior, run_chains
+from qpub_jax.spectra.sequencing.moves import Alphabet, Tokens
+from qpub_jax.spectra.sequencing.rankings import Call, Ranking, Sequenced
+from qpub_jax.spectra.sequencing.residues import Sequences, encode, width_for
+from qpub_jax.spectra.sequencing.scans import Scan
+from qpub_jax.spectra.sequencing.scoring import CHUNK, Scorer, adapted_halves, score_all, stack
+
+BOND_COST, RESIDUE_COST = 1.0, 2.0
+"""In log prior, of each bond that differs from the guess's, and of each residue that the guess lacks."""
+_UNRELATED = 0.1
+"""The prior probability that the peptide is nothing like the guess."""
+_PEPTIDES_PER_DALTON = 0.03
+"""The chance that a random sequence has a prefix in a dalton around a typical peptide mass."""
+_NEAR = 0.6
+"""A guess within so many daltons of the precursor is taken to have the wrong mass, by a little."""
+_BATCH, _ROUNDS = 4, 4
+
+
+@dataclass(eq=False)
+class _Search:
+    """The sequences scored so far for one spectrum, around its best guess."""
+
+    scan: Scan
+    peaks: Any
+    guesses: Sequence[Peptide]
+    guess_scores: np.ndarray
+    alphabet: Alphabet
+    prior: Prior
+    scores: dict[Tokens, float] = field(default_factory=dict)
+
+    def padded(self, sequences: Iterable[Tokens]) -> np.ndarray:
+        width = len(self.prior.guess)
+        return np.array([each + (0,) * (width - len(each)) for each in sequences], np.int32).reshape(
+            -1, width
+        )
+
+    def ranked(self) -> tuple[list[Tokens], np.ndarray, np.ndarray]:
+        """The sequences, their log priors and their scores, the best first."""
+        sequences, scores = list(self.scores), np.array(list(self.scores.values()))
+        log_prior = self.prior.of(self.alphabet.space, self.padded(sequences))
+        order = np.argsort(-(scores + log_prior), kind="stable")
+        return [sequences[row] for row in order], log_prior[order], scores[order]
+
+
+def precursor_offset(scan: Scan, peptide: Peptide) -> float:
+    """In daltons, after the isotope peak that was picked."""
+    offset = scan.mass - peptide.mass
+    return offset - ISOTOPE_SPACING * float(np.clip(np.round(offset / ISOTOPE_SPACING), -1, 3))
+
+
+def refine_guesses(
+    scans: Sequence[Scan],
+    guesses: Mapping[str, Sequence[Peptide]],
+    settings: SequencingSettings,
+    weights: likelihood.Weights,
+    seed: int,
+) -> Sequenced:
+    """Ranks sequences for each scan, which must have a charge and, under its id, at least one guess."""
+    sample = scans[:: len(scans) // 400 + 1]
+    fragments = accuracy.fit_fragment_error(
+        sample, [np.array(guesses[s.id][0].residue_masses) for s in sample]
+    )
+    ppm = np.array([1e6 * precursor_offset(scan, guesses[scan.id][0]) / scan.mass for scan in sample])
+    precursors = accuracy.fit_precursor_error(
+        ppm[np.abs(ppm) < settings.precursor_ppm], settings.precursor_ppm
+    )
+    rng = np.random.default_rng(seed)
+    uniforms, for_draws = rng.random((settings.steps, settings.chains, 4), np.float32), rng.random((70, 16))
+
+    def begin(scans: Sequence[Scan], scorer: Scorer) -> list[_Search]:
+        paper = settings.score == "lewis"
+        peaks = [lewis.kept_peaks(scan) if paper else likelihood.peaks_of(scan, fragments) for scan in scans]
+        given = score_all(scorer, peaks, [encode(guesses[scan.id]) for scan in scans])
+        searches = [
+            _search(scan, own, guesses[scan.id], scores, settings, precursors)
+            for scan, own, scores in zip(scans, peaks, given, strict=True)
+        ]
+        _score(
+            scorer,
+            searches,
+            [[s.alphabet.start, *s.alphabet.rearrangements(s.alphabet.start)] for s in searches],
+        )
+        return searches
+
+    halves: Iterable[tuple[Scorer, Sequence[Scan]]] = [(Scorer(lewis.score, None), scans)]
+    if settings.score == "fragments":
+        pilot = begin(sample, Scorer(likelihood.score, weights))
+        known = [
+            (each.scan, each.alphabet.space.sequences(each.padded(each.ranked()[0][:1]))) for each in pilot
+        ]
+        halves = adapted_halves(weights, fragments, known, scans)
+    rankings = {}
+    for scorer, half in halves:
+        for start in range(0, len(half), CHUNK):
+            searches = begin(half[start : start + CHUNK], scorer)
+            _sample(scorer, searches, uniforms, hottest=4.0 if settings.score == "fragments" else 10.0)
+            _climb(scorer, searches)
+            unrelated = np.full(len(searches), np.nan)
+            if settings.score == "fragments":
+                unrelated = _unrelated(scorer, searches, fragments, precursors, for_draws)
+            for search, log_evidence in zip(searches, unrelated, strict=True):
+                rankings[search.scan.id] = _ranking(search, log_evidence, settings.ranks)
+    return Sequenced([rankings[scan.id] for scan in scans], fragments, precursors, len(sample))
+
+
+def _search(
+    scan: Scan,
+    peaks: Any,
+    guesses: Sequence[Peptide],
+    scores: np.ndarray,
+    settings: SequencingSettings,
+    precursors: PrecursorError,
+) -> _Search:
+    guess, paper = guesses[scores.argmax()], settings.score == "lewis"
+    offset = precursor_offset(scan, guess) - 1e-6 * precursors.ppm * scan.mass
+    offset *= abs(offset) < _NEAR
+    tolerance = lewis.TOLERANCE if paper else 1e-6 * settings.precursor_ppm * guess.mass
+    bounds = min(offset - tolerance, -0.002), max(offset + tolerance, 0.002)
+    alphabet = Alphabet(guess, guess.mass + bounds[0], guess.mass + bounds[1])
+    start = np.zeros(width_for(len(guess.residues) + 2), np.int32)
+    start[: len(alphabet.start)] = alphabet.start
+    mass = alphabet.space.masses[start].sum() + offset
+    if paper:
+        prior = Prior(start, 0.0, 0.0, 1.0, mass, 1e3)
+    else:
+        prior = Prior(start, BOND_COST, RESIDUE_COST, 0.0, mass, 1e-6 * precursors.scale * guess.mass)
+    return _Search(scan, peaks, guesses, scores, alphabet, prior)
+
+
+def _score(scorer: Scorer, searches: Sequence[_Search], wanted: Sequence[Iterable[Tokens]]) -> None:
+    new = [
+        [t for t in dict.fromkeys(each) if t not in s.scores]
+        for s, each in zip(searches, wanted, strict=True)
+    ]
+    sequences = [s.alphabet.space.sequences(s.padded(each)) for s, each in zip(searches, new, strict=True)]
+    found = score_all(scorer, [search.peaks for search in searches], sequences)
+    for search, each, scores in zip(searches, new, found, strict=True):
+        search.scores.update(zip(each, scores.tolist(), strict=True))
+
+
+def _sample(scorer: Scorer, searches: Sequence[_Search], uniforms: np.ndarray, hottest: float) -> None:
+    """Chains start at the best sequences so far. They cool to 1, from temperatures between 1 and `hottest`."""
+    steps, chains, _ = uniforms.shape
+    temperatures = hottest ** np.outer(np.linspace(1, 0, steps), np.linspace(0.3, 1, chains)).astype(
+        np.float32
+    )
+    for batch in _batches(searches):
+        spectra = []
+        for search in batch:
+            best = search.padded(search.ranked()[0][: (chains + 1) // 2])
+            starts = best[np.arange(chains) % len(best)]
+            spectra.append(
+                (search.peaks, search.alphabet.space, search.alphabet.blocks, search.prior, starts)
+            )
+        arrays = jax.tree.map(_single, stack([spectra[at % len(batch)] for at in range(_BATCH)]))
+        tokens, scores = map(
+            np.asarray, run_chains(scorer.function, scorer.weights, arrays, uniforms, temperatures)
+        )
+        for search, seen, own in zip(batch, tokens, scores, strict=False):
+            seen, own = seen.reshape(steps * chains, -1), own.ravel()
+            first = np.unique(seen.astype(np.uint8).view(f"V{seen.shape[1]}"), return_index=True)[1]
+            search.scores.update(
+                zip(
+                    (tuple(filter(None, row)) for row in seen[first].tolist()),
+                    own[first].tolist(),
+                    strict=True,
+                )
+            )
+
+
+def _single(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float32) if values.dtype.kind == "f" else values
+
+
+def _batches(searches: Sequence[_Search]) -> Iterator[list[_Search]]:
+    alike = defaultdict(list)
+    for search in searches:
+        alike[len(search.prior.guess), len(search.alphabet.blocks.masses)].append(search)
+    for group in alike.values():
+        yield from (group[start : start + _BATCH] for start in range(0, len(group), _BATCH))
+
+
+def _climb(scorer: Scorer, searches: Sequence[_Search]) -> None:
+    """Scores every neighbour of the best, so that its probability rests on no rival being missed by chance."""
+    done: dict[_Search, Tokens] = {}
+    for _ in range(_ROUNDS):
+        best = {search: search.ranked()[0][0] for search in searches}
+        searches = [search for search in searches if done.get(search) != best[search]]
+        _score(scorer, searches, [s.alphabet.neighbours(best[s], len(s.prior.guess)) for s in searches])
+        done = best
+
+
+def _unrelated(
+    scorer: Scorer,
+    searches: Sequence[_Search],
+    fragments: FragmentError,
+    precursors: PrecursorError,
+    uniforms: np.ndarray,
+) -> np.ndarray:
+    """The log evidence for noise, or for any peptide of the precursor's mass."""
+    draws = [
+        draw_any_sequence(
+            bond_scores(s.scan, fragments, precursors), s.scan.mass * (1 - 1e-6 * precursors.ppm), uniforms
+        )
+        if s.scan.mass < 10_000
+        else None
+        for s in searches
+    ]
+    sequences: list[Sequences] = [each.sequences if each else encode([]) for each in draws]
+    scores = score_all(scorer, [search.peaks for search in searches], sequences)
+    found = [each.log_evidence(own) if each else -np.inf for each, own in zip(draws, scores, strict=True)]
+    return np.logaddexp(np.array(found) - np.log(_PEPTIDES_PER_DALTON), 0)
+
+
+def _ranking(search: _Search, unrelated: float, ranks: int) -> Ranking:
+    sequences, log_prior, scores = search.ranked()
+    alphabet, width = search.alphabet, len(search.prior.guess)
+    # Every guess is as likely beforehand as the one that the search started from, but for its mass.
+    masses = alphabet.space.sequences(search.padded(sequences)).masses
+    own, guessed, others = log_prior[sequences.index(alphabet.start)], {}, []
+    for guess, score in zip(search.guesses, search.guess_scores, strict=True):
+        row = encode([guess]).padded(width).masses
+        z = (
+            np.array([precursor_offset(search.scan, each) for each in (guess, alphabet.guess)])
+            / search.prior.mass_scale
+        )
+        prior = own - 2 * np.subtract(*np.log1p(z * z / 3))
+        if len(same := np.flatnonzero(np.abs(masses - row).max(axis=1) < 1e-4)):
+            guessed.setdefault(same[0], guess)
+            log_prior[same[0]] = (
+                max(log_prior[same[0]], prior) if search.prior.bond_cost else log_prior[same[0]]
+            )
+        else:
+            guessed[len(sequences) + len(others)] = guess
+            others.append((prior, score))
+    log_prior, scores = np.hstack([[log_prior, scores], np.reshape(others, (-1, 2)).T])
+    weights = log_prior - np.logaddexp.reduce(log_prior) + scores
+    outside = unrelated + np.log(_UNRELATED / (1 - _UNRELATED))
+    total = np.logaddexp.reduce(weights if np.isnan(outside) else np.append(weights, outside))
+    calls = [
+        Call(
+            str(guessed.get(row) or alphabet.peptide(sequences[row])),
+            search.scan.charge,
+            float(np.exp(weights[row] - total)),
+            float(scores[row]),
+            guessed=row in guessed,
+        )
+        for rank, row in enumerate(np.argsort(-weights, kind="stable").tolist())
+        if rank < max(ranks, 2) or row in guessed
+    ]
+    return Ranking(search.scan, calls, float(np.exp(outside - total)))
