@@ -17,9 +17,9 @@ class SequencingSettings(Section):
     """How far a sequence's mass may be from the precursor's."""
     spliced: bool = True
     """Also consider every peptide that joins two pieces of the substrate."""
-    min_length: Annotated[int, Field(ge=3, le=64)] = 5
+    min_length: Annotated[int, Field(ge=3, le=64)] = 3
     """The fewest residues of a candidate from the substrate."""
-    max_length: Annotated[int, Field(ge=3, le=64)] = 40
+    max_length: Annotated[int, Field(ge=3, le=64)] = 64
     """The most residues of a candidate from the substrate."""
     fixed_modifications: list[str] | None = None
     """Rules such as `Carbamidomethyl@C`. By default the spectra decide between that one and none."""

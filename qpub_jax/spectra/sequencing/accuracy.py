@@ -72,7 +72,7 @@ def fit_precursor_error(ppm: np.ndarray, tolerance: float) -> PrecursorError:
 def fit_fragment_error(scans: Sequence[Scan], residue_masses: Sequence[np.ndarray]) -> FragmentError:
     """From the b and y ions of one roughly right sequence for each scan.
 
-    An ion's nearest peak is the ion or a chance match. The best of a grid of errors starts EM on that mixture.
+    An ion's nearest peak is the ion or a chance match. EM fits that mixture, from the best of a grid.
     """
     parts = []
     for scan, masses in zip(scans, residue_masses, strict=True):

@@ -127,7 +127,7 @@ class Substrate:
     def spliced(
         self, mass: float, tolerance: float, bonds: BondScores, error: PrecursorError
     ) -> list[Candidate]:
-        """The best by the quick score. Every pair of pieces is scored, as the sum of a score for each piece."""
+        """The best by the quick score. Every pair of pieces is scored, as the sum of its pieces' scores."""
         total = np.float32(mass * (1 - 1e-6 * error.ppm) - WATER)
         first, second = self.pairs(mass, tolerance)
         if not len(first):

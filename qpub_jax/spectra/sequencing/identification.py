@@ -28,7 +28,7 @@ from qpub_jax.spectra.sequencing.scoring import CHUNK, Scorer, adapted_halves, s
 
 CLEAVED, SPLICED, OTHER = range(3)
 _SHARES = np.array([0.6, 0.05, 0.35])
-"""Of cleaved, spliced and other peptides among the spectra. A run's own shares are learned from this start."""
+"""Of cleaved, spliced and other peptides among the spectra. A run's own are learned from this start."""
 _SHARES_WEIGHT, _SPECIFICITY_WEIGHT = 10, 20
 """How many spectra, and how many cuts, the starts of the two learned priors count for."""
 _NOISE = np.log(1e-3)
@@ -115,7 +115,7 @@ def _substrate(residues: str, lengths: range, fixed: tuple[str, ...], variable: 
 def _calibrated(
     scans: Sequence[Scan], residues: str, settings: SequencingSettings
 ) -> tuple[_Search, list[tuple[Scan, _Shortlist]]]:
-    """The mass errors and the cysteines' form, and the confident matches of the pilot search that gave them."""
+    """The mass errors and the cysteines' form, and the clear matches of the pilot search that gave them."""
     lengths, variable = (
         range(settings.min_length, settings.max_length + 1),
         tuple(settings.variable_modifications),

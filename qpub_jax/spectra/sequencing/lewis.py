@@ -24,7 +24,7 @@ B_OFFSET, Y_OFFSET = 0.85, 18.85
 """The paper's empirical offsets. The physical ones are 1.007 and 19.018."""
 TOLERANCE = 0.5
 _CLEAVAGE = 0.85
-"""The paper's chance that a bond breaks runs from 0.67 to 1 with its residues, by a table that it does not print."""
+"""The chance that a bond breaks. The paper's runs from 0.67 to 1, by a table that it does not print."""
 _WINDOW = 50.0
 
 

@@ -40,7 +40,7 @@ class Weights(NamedTuple):
     """By neighbour, kind and hidden unit."""
     context: Array
     output: Array
-    """From the hidden units, the primary ions nearby and 1 to each type's log odds, then its mean log rank."""
+    """From the hidden units, the primary ions nearby and 1, to each type's log odds and mean log rank."""
     isotopes: Array
     """The log preference of each type for each isotope class."""
     noise: Array

@@ -9,7 +9,6 @@ import jax
 import numpy as np
 
 from qpub_jax.config.sequencing import SequencingSettings
-from qpub_jax.digest.elements import ISOTOPE_SPACING
 from qpub_jax.digest.peptide import Peptide
 from qpub_jax.spectra.sequencing import accuracy, lewis, likelihood
 from qpub_jax.spectra.sequencing.accuracy import FragmentError, PrecursorError
@@ -18,7 +17,7 @@ from qpub_jax.spectra.sequencing.chains import Prior, run_chains
 from qpub_jax.spectra.sequencing.moves import Alphabet, Tokens
 from qpub_jax.spectra.sequencing.rankings import Call, Ranking, Sequenced
 from qpub_jax.spectra.sequencing.residues import Sequences, encode, width_for
-from qpub_jax.spectra.sequencing.scans import Scan
+from qpub_jax.spectra.sequencing.scans import Scan, precursor_offset
 from qpub_jax.spectra.sequencing.scoring import CHUNK, Scorer, adapted_halves, score_all, stack
 
 BOND_COST, RESIDUE_COST = 1.0, 2.0
@@ -58,12 +57,6 @@ class _Search:
         return [sequences[row] for row in order], log_prior[order], scores[order]
 
 
-def precursor_offset(scan: Scan, peptide: Peptide) -> float:
-    """In daltons, after the isotope peak that was picked."""
-    offset = scan.mass - peptide.mass
-    return offset - ISOTOPE_SPACING * float(np.clip(np.round(offset / ISOTOPE_SPACING), -1, 3))
-
-
 def refine_guesses(
     scans: Sequence[Scan],
     guesses: Mapping[str, Sequence[Peptide]],
@@ -76,7 +69,7 @@ def refine_guesses(
     fragments = accuracy.fit_fragment_error(
         sample, [np.array(guesses[s.id][0].residue_masses) for s in sample]
     )
-    ppm = np.array([1e6 * precursor_offset(scan, guesses[scan.id][0]) / scan.mass for scan in sample])
+    ppm = np.array([1e6 * precursor_offset(scan, guesses[scan.id][0].mass) / scan.mass for scan in sample])
     precursors = accuracy.fit_precursor_error(
         ppm[np.abs(ppm) < settings.precursor_ppm], settings.precursor_ppm
     )
@@ -128,7 +121,7 @@ def _search(
     precursors: PrecursorError,
 ) -> _Search:
     guess, paper = guesses[scores.argmax()], settings.score == "lewis"
-    offset = precursor_offset(scan, guess) - 1e-6 * precursors.ppm * scan.mass
+    offset = precursor_offset(scan, guess.mass) - 1e-6 * precursors.ppm * scan.mass
     offset *= abs(offset) < _NEAR
     tolerance = lewis.TOLERANCE if paper else 1e-6 * settings.precursor_ppm * guess.mass
     bounds = min(offset - tolerance, -0.002), max(offset + tolerance, 0.002)
@@ -155,7 +148,7 @@ def _score(scorer: Scorer, searches: Sequence[_Search], wanted: Sequence[Iterabl
 
 
 def _sample(scorer: Scorer, searches: Sequence[_Search], uniforms: np.ndarray, hottest: float) -> None:
-    """Chains start at the best sequences so far. They cool to 1, from temperatures between 1 and `hottest`."""
+    """Chains start at the best sequences so far, and cool to 1 from temperatures of up to `hottest`."""
     steps, chains, _ = uniforms.shape
     temperatures = hottest ** np.outer(np.linspace(1, 0, steps), np.linspace(0.3, 1, chains)).astype(
         np.float32
@@ -197,7 +190,7 @@ def _batches(searches: Sequence[_Search]) -> Iterator[list[_Search]]:
 
 
 def _climb(scorer: Scorer, searches: Sequence[_Search]) -> None:
-    """Scores every neighbour of the best, so that its probability rests on no rival being missed by chance."""
+    """Scores every neighbour of the best, so that no close rival is missed by chance."""
     done: dict[_Search, Tokens] = {}
     for _ in range(_ROUNDS):
         best = {search: search.ranked()[0][0] for search in searches}
@@ -237,7 +230,7 @@ def _ranking(search: _Search, unrelated: float, ranks: int) -> Ranking:
     for guess, score in zip(search.guesses, search.guess_scores, strict=True):
         row = encode([guess]).padded(width).masses
         z = (
-            np.array([precursor_offset(search.scan, each) for each in (guess, alphabet.guess)])
+            np.array([precursor_offset(search.scan, each.mass) for each in (guess, alphabet.guess)])
             / search.prior.mass_scale
         )
         prior = own - 2 * np.subtract(*np.log1p(z * z / 3))

@@ -1,11 +1,17 @@
 """An MS/MS spectrum reduced to the peaks that are scored."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from qpub_jax.digest.elements import ISOTOPE_SPACING, PROTON
+from qpub_jax.spectra.centroids import centroid
+from qpub_jax.spectra.files import streams
+from qpub_jax.spectra.files.mgf import read_mgf
+from qpub_jax.spectra.files.mzml import read_mzml
 from qpub_jax.spectra.files.spectrum import Spectrum
 
 MAX_PEAKS = 254
@@ -44,12 +50,12 @@ def prepare_scan(spectrum: Spectrum) -> Scan | None:
     mz, intensity = spectrum.mz, spectrum.intensity
     keep = (intensity > 0) & (mz > 40) & (mz < MAX_MZ) & (np.abs(mz - spectrum.precursor_mz) > 0.02)
     mz, intensity = mz[keep], intensity[keep]
+    if len(mz) < 3:
+        return None
     # Fourier transforms leave side lobes around high peaks.
     close = np.diff(mz) < 4e-5 * mz[1:]
     lobe = np.append(close & (intensity[:-1] < 0.2 * intensity[1:]), False)
     lobe[1:] |= close & (intensity[1:] < 0.2 * intensity[:-1])
-    if len(mz) < 3:
-        return None
     mz, intensity = mz[~lobe], intensity[~lobe]
     if len(mz) > MAX_PEAKS:
         # Ties are broken evenly along m/z.
@@ -63,12 +69,37 @@ def prepare_scan(spectrum: Spectrum) -> Scan | None:
         spectrum.id,
         spectrum.retention_time,
         spectrum.precursor_mz,
-        spectrum.precursor_charge or 0,
+        max(spectrum.precursor_charge or 0, 0),
         mz,
         intensity,
         np.log(rank),
         density,
     )
+
+
+def read_scans(path: Path, notes: list[str]) -> list[Scan]:
+    """The MS/MS spectra of an mzML or MGF file that can be scored, each with its own id."""
+    is_mzml = streams.is_xml(path) or ".mzml" in path.name.lower()
+    scans, seen, unfit = [], Counter[str](), 0
+    for spectrum in read_mzml(path, levels=[2]) if is_mzml else read_mgf(path):
+        seen[spectrum.id] += 1
+        if scan := prepare_scan(centroid(spectrum)):
+            scans.append(replace(scan, id=f"{scan.id} ({seen[scan.id]})") if seen[scan.id] > 1 else scan)
+        else:
+            unfit += 1
+    if not seen:
+        notes.append(f"{path.name} has no MS/MS spectra.")
+    if unfit:
+        notes.append(f"{path.name}: {unfit} spectra were left out, for no precursor or fewer than 3 peaks.")
+    if repeats := seen.total() - len(seen):
+        notes.append(f"{path.name}: {repeats} titles repeat an earlier one, and got a number, as in `x (2)`.")
+    return scans
+
+
+def precursor_offset(scan: Scan, mass: float) -> float:
+    """The precursor's mass less a peptide's, in daltons, from the nearest isotope peak."""
+    offset = scan.mass - mass
+    return offset - ISOTOPE_SPACING * min(max(round(offset / ISOTOPE_SPACING), -1), 3)
 
 
 def nearest_peaks(mz: np.ndarray, wanted: np.ndarray) -> Int[np.ndarray, "..."]:
