@@ -40,6 +40,13 @@ def _stretched(stretch: Stretch | None, position: Any, power: int = 1) -> Any:
     return position + (along * (stretch.factors**power - 1)) @ stretch.directions
 
 
+def _picked(points: Any, distinct: Any) -> Any:
+    """Told that no index repeats, a GPU needs no atomic additions for the gradient."""
+    if isinstance(points, np.ndarray):
+        return points[..., distinct]
+    return points.at[..., distinct].get(unique_indices=True)
+
+
 class LogSqrtFrame(NamedTuple):
     """Fields are NumPy arrays on the host and JAX arrays under `jit`."""
 
@@ -63,7 +70,7 @@ class LogSqrtFrame(NamedTuple):
         parts = self.block.unwhiten(position[..., :size]), self.rest.unwhiten(position[..., size:])
         joined = xp.concat(parts, axis=-1)
         # Sliced after one gather, the transform's gradient would be padded, and XLA would not vectorise it.
-        logs, others = joined[..., self.place[:count]], joined[..., self.place[count:]]
+        logs, others = _picked(joined, self.place[:count]), _picked(joined, self.place[count:])
         height = xp.maximum((logs - self.knee) / 2, _STRAIGHT)
         root = xp.logaddexp(height, 0.0)
         drop = xp.log(root) - height

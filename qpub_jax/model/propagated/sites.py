@@ -5,10 +5,10 @@ Differencing the coverage along the substrate leaves a product two to four entri
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
+from qpub_kernels.sparse import segment_sum, take
 from scipy import sparse
 
 from qpub_jax.digest.positions import Segments
@@ -31,8 +31,8 @@ class Flows(NamedTuple):
     signals: Float[Any, "row entry column"]
 
     def imbalance(self, scale: Float[Array, " species"], sites: int) -> Float[Array, "site column"]:
-        rows = jnp.einsum("re,rec->rc", _take(scale, self.species), self.signals)
-        return _add_up(rows, self.site, sites)
+        rows = jnp.einsum("re,rec->rc", take(scale, self.species), self.signals)
+        return segment_sum(rows, self.site, sites)
 
 
 class Incidence(NamedTuple):
@@ -48,9 +48,9 @@ class Incidence(NamedTuple):
     def covariance(self, variance: Float[Array, " species"]) -> Float[Array, "site site"]:
         """Only the lower triangle is filled."""
         sites = len(self.sites)
-        terms = _take(variance, self.species) * self.sign
+        terms = take(variance, self.species) * self.sign
         # Filled column by column, which is how LAPACK reads it.
-        flat = _add_up(terms, self.column * sites + self.row, sites**2)
+        flat = segment_sum(terms, self.column * sites + self.row, sites**2)
         return flat.reshape(sites, sites).T
 
     def conditioning(self, variance: Float[np.ndarray, " species"]) -> float:
@@ -62,16 +62,8 @@ class Incidence(NamedTuple):
 
     def contract(self, symmetric: Float[Array, "site site"], species: int) -> Float[Array, " species"]:
         """The diagonal of D S Dᵀ."""
-        terms = _take(symmetric.ravel(), self.row * len(self.sites) + self.column) * self.sign
-        return _add_up(jnp.where(self.row == self.column, terms, 2 * terms), self.species, species)
-
-
-def _take(values: Array, indices: Array) -> Array:
-    return values.at[indices].get(mode="promise_in_bounds")
-
-
-def _add_up(terms: Array, indices: Array, count: int) -> Array:
-    return jax.ops.segment_sum(terms, indices, count, mode="promise_in_bounds")
+        terms = take(symmetric.ravel(), self.row * len(self.sites) + self.column) * self.sign
+        return segment_sum(jnp.where(self.row == self.column, terms, 2 * terms), self.species, species)
 
 
 def site_matrix(coverage: Float[np.ndarray, "species segment"]) -> sparse.csr_array:

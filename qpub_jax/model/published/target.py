@@ -68,7 +68,10 @@ class LinearTarget(NamedTuple):
             residuals = self.misfit.matrix @ offset[:count] + self.misfit.at_anchor
             rss = self.misfit.rss
         else:
-            residuals, rss = self.misfit.residuals(self.fixed.at[self.free].set(factors)), 0
+            residuals, rss = (
+                self.misfit.residuals(self.fixed.at[self.free].set(factors, unique_indices=True)),
+                0,
+            )
         if self.normalised is not None:
             phi = values[count + 1]
             residuals = jnp.where(residuals > 0, residuals / phi, residuals)
