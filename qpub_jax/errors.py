@@ -5,9 +5,13 @@ class InputError(ValueError):
     """A file, setting or folder cannot be used. The message names the cause and the remedy."""
 
 
+class Busy(InputError):
+    """Another process is writing to the folder."""
+
+
 class StorageError(OSError):
     """Results could not be written. What was saved before is intact."""
 
 
 class Interrupted(Exception):
-    """A signal stopped the run after its state was saved."""
+    """The user or a scheduler stopped the run. What it had saved can be resumed."""

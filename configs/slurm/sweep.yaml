@@ -1,6 +1,8 @@
 # 200 simulated digests on eight SLURM jobs with a GPU each: qpub sweep sweep.yaml --out DIR
 # DIR must be on a file system that the nodes share. See docs/clusters.md.
 simulate: {length: 40, products: 150}
+# A worker that cannot use its GPU then fails, and does not fall back to the CPU.
+sampler: {device: gpu}
 sweep:
   simulate.noise: [0.05, 0.1, 0.2, 0.4]
   simulate.min_length: [0, 3, 4, 5, 6]

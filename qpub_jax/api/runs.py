@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from qpub_jax.system.memory import explaining_memory_errors
+
 if TYPE_CHECKING:
     from pandas import DataFrame
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 Settings = Mapping[str, object]
 
 
+@explaining_memory_errors()
 def run(
     input: Input, out: str | Path | None = None, *, settings: Settings | None = None, progress: bool = False
 ) -> Result:
@@ -33,22 +36,29 @@ def run(
     return start_run(input, settings, None if out is None else Path(out), progress, started)
 
 
+@explaining_memory_errors()
 def check(input: Input, *, settings: Settings | None = None) -> dict[str, Any]:
     """What was read, what the data can decide and what to titrate, as `qpub check --json` prints it."""
-    from qpub_jax.inference.job import open_job
-    from qpub_jax.results.check import check_job
+    from qpub_jax.runs.check import check_input
 
-    return check_job(open_job(input, settings))
+    return check_input(input, settings)
 
 
-def resume(folder: str | Path, *, settings: Settings | None = None, progress: bool = False) -> Result:
-    """Continue a stopped run, or extend a finished one with stricter `stop` settings."""
+@explaining_memory_errors()
+def resume(
+    folder: str | Path, *, settings: Settings | None = None, progress: bool = False, keep_clock: bool = False
+) -> Result:
+    """Continue a stopped run, or extend a finished one with stricter `stop` settings.
+
+    It gets `stop.max_seconds` again. With `keep_clock` it gets only what the earlier parts have left of that.
+    """
     started = time.monotonic()
     from qpub_jax.runs.run import resume_run
 
-    return resume_run(Path(folder), settings, progress, started)
+    return resume_run(Path(folder), settings, progress, started, keep_clock)
 
 
+@explaining_memory_errors()
 def report(folder: str | Path, *, settings: Settings | None = None) -> Result:
     """Write the tables and the report from the draws saved so far. The run may still be going."""
     started = time.monotonic()

@@ -1,14 +1,11 @@
 """The options, exit codes and messages that the commands share."""
 
-import os
 import sys
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from itertools import count, groupby
 from pathlib import Path
 from typing import Annotated, Any
 
-import platformdirs
 import typer
 
 BAD_INPUT, NOT_CONVERGED, CANNOT_WRITE, STOPPED = 2, 3, 74, 75
@@ -30,12 +27,11 @@ def overrides(assignments: list[str] | None, **flags: object) -> dict[str, objec
 
 
 def use_compilation_cache() -> None:
-    """JAX reads these when it is imported. They are global, so only the command line sets them."""
-    folder = platformdirs.user_cache_path("qpub-jax") / "compiled"
-    with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    """With the other global settings of JAX, which only the command line may change."""
+    from qpub_jax.system import compilation, gpus
+
+    compilation.use_cache()
+    gpus.allocate_on_demand()
 
 
 def numbered(folder: Path, pattern: str = "{}-{}") -> Path:

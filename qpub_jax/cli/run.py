@@ -10,10 +10,17 @@ from qpub_jax.cli import common
 from qpub_jax.cli.common import Assignments, Input, Seed
 from qpub_jax.cli.r_flags import r_output_folder
 from qpub_jax.results.result import Result
+from qpub_jax.storage.staging import EXCEL
 from qpub_jax.system.interrupts import catching_interrupts
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="A new or empty folder for the results.")]
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")]
+KeepClock = Annotated[
+    bool,
+    typer.Option(
+        "--keep-clock", envvar="QPUB_KEEP_CLOCK", help="Count the time run so far towards stop.max_seconds."
+    ),
+]
 _ROWS_SHOWN, _WIDEST_SEQUENCE = 30, 40
 
 
@@ -25,11 +32,13 @@ def run(source: Input, out: Out = None, seed: Seed = None, assignments: Assignme
         _present(api.run(source, out or _default_folder(source), settings=settings, progress=True))
 
 
-def resume(folder: Folder, assignments: Assignments = None) -> None:
+def resume(folder: Folder, assignments: Assignments = None, keep_clock: KeepClock = False) -> None:
     """Continue a stopped run, or extend a finished one."""
     with catching_interrupts():
         common.use_compilation_cache()
-        _present(api.resume(folder, settings=common.overrides(assignments), progress=True))
+        _present(
+            api.resume(folder, settings=common.overrides(assignments), progress=True, keep_clock=keep_clock)
+        )
 
 
 def report(folder: Folder, assignments: Assignments = None) -> None:
@@ -88,7 +97,10 @@ def _present(result: Result) -> None:
             f"The balance of the data left out is typically off by {unseen['typical_imbalance']:.0%}, "
             f"against {summary['balance_check']['typical_imbalance']:.0%} in the data fitted."
         )
-    print(common.printable("\n".join([*lines, f"Results are in {result.folder}"])))
+    lines.append(f"Results are in {result.folder}")
+    if result.folder and (result.folder / EXCEL).is_dir():
+        lines.append(f"For Excel to show letters such as β and µ, open the copies in {result.folder / EXCEL}")
+    print(common.printable("\n".join(lines)))
     for warning in summary["warnings"]:
         common.say(f"Warning: {warning}")
     if not result.converged:

@@ -24,8 +24,13 @@ def sweep(config: Config, out: Out, assignments: Assignments = None) -> None:
     measures = [name for name in ("max_rhat", "min_ess", "seconds", "amount_error") if name in table]
     shown = table.loc[:, :"state"].join(table[measures]).head(_ROWS_SHOWN)
     states = ", ".join(f"{count} {state}" for state, count in table["state"].value_counts().items())
+    devices = ", ".join(table["device"].dropna().unique())
     lines = [shown.to_string(index=False, float_format="{:.4g}".format, na_rep=""), ""]
-    print(common.printable("\n".join([*lines, f"Runs: {states}.", f"Results are in {out}"])))
+    print(
+        common.printable(
+            "\n".join([*lines, f"Runs: {states}.", f"Devices: {devices or 'none'}.", f"Results are in {out}"])
+        )
+    )
     failed = table[table["state"] == "failed"]
     for number, error in failed[["run", "error"]].head(_ERRORS_SHOWN).itertuples(index=False):
         common.say(f"Run {number} failed: {error}")

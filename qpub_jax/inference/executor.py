@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -13,10 +14,11 @@ from qpub_kernels.chunk import Trace, run_chunk
 from qpub_kernels.splitmix import SPLITMIX
 from qpub_kernels.trajectory import SplitDensity
 
+from qpub_jax.inference.devices import sharing
 from qpub_jax.inference.plan import Plan, array_size
 from qpub_jax.inference.samplers import SAMPLERS, Population, Sampler
 from qpub_jax.model.base import Target
-from qpub_jax.system.compilation import QUICK_COMPILATION
+from qpub_jax.system.compilation import QUICK_COMPILATION, REPEATABLE_ON_GPU
 from qpub_jax.system.threads import cores
 
 _POLL_SECONDS = 0.05
@@ -50,14 +52,18 @@ def cast(tree: Any, dtype: str) -> Any:
     )
 
 
+def exact_products() -> AbstractContextManager[Any]:
+    """By default a GPU multiplies float32 matrices as TF32, which keeps only three digits."""
+    return jax.default_matmul_precision("highest")
+
+
 class Executor:
     """With a `width` above 1, that many runs advance together under `vmap`."""
 
     def __init__(self, plan: Plan, sampler: Sampler, devices: Sequence[Any], width: int = 1) -> None:
-        sharded = len(devices) > 1 and plan.groups % len(devices) == 0
-        self._devices = tuple(devices if sharded else devices[:1])
+        self.devices = tuple(sharing(list(devices), plan.groups))
         self._plan, self._width, self._info = plan, width, sampler.no_info()
-        self.program = _program(plan, self._devices, width > 1)
+        self.program = _program(plan, self.devices, width > 1)
         self._compiled: Callable[..., Any] | None = None
         self._threads = ThreadPoolExecutor(min(plan.groups, cores()))
         self._started: list[Any] = []
@@ -82,7 +88,7 @@ class Executor:
             if abandon():
                 return None
         parts = [future.result() for future in futures]
-        whole = parts[0] if len(self._devices) > 1 else _stack(parts)
+        whole = parts[0] if len(self.devices) > 1 else _stack(parts)
         if self._width == 1:
             return [_outcome(*whole)]
         return [_outcome(*_pick(whole, (slice(None), run))) for run in range(len(requests))]
@@ -101,7 +107,7 @@ class Executor:
             runs += runs[:1] * (self._width - len(runs))
             shared, own = _stack([run[0] for run in runs]), _stack([run[1] for run in runs], axis=1)
         shared, own = cast((shared, own), self._plan.dtype)
-        if len(self._devices) > 1:
+        if len(self.devices) > 1:
             return [(shared, own)]
         return [(shared, _pick(own, group)) for group in range(self._plan.groups)]
 
@@ -110,13 +116,15 @@ class Executor:
 
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         if self._compiled is None:
-            with jax.enable_x64(self._plan.dtype == "float64"), jax.default_device(self._devices[0]):
+            with jax.enable_x64(self._plan.dtype == "float64"), jax.default_device(self.devices[0]):
                 small = array_size(arguments[0][0]) < _SMALL * self._width
-                self._compiled = self.program.lower(*arguments).compile(QUICK_COMPILATION if small else None)
+                on_cpu = QUICK_COMPILATION if small else None
+                options = on_cpu if self.devices[0].platform == "cpu" else REPEATABLE_ON_GPU
+                self._compiled = self.program.lower(*arguments).compile(options)
         return self._compiled
 
     def _call(self, compiling: Any, arguments: tuple[Any, ...]) -> Any:
-        with jax.enable_x64(self._plan.dtype == "float64"), jax.default_device(self._devices[0]):
+        with jax.enable_x64(self._plan.dtype == "float64"), jax.default_device(self.devices[0]):
             return jax.device_get(compiling.result()(*arguments))
 
 
@@ -146,7 +154,8 @@ def _advance_group(kernel: Callable[..., Any], plan: Plan, generator: Any, share
     if plan.substeps > 1:
         logdensity = _split_density(logdensity, target, frame, plan)
     key = jax.random.wrap_key_data(key, impl=generator)
-    return run_chunk(kernel, key, state, logdensity, parameters, info, plan.draws, thin, plan.detail)
+    with exact_products():
+        return run_chunk(kernel, key, state, logdensity, parameters, info, plan.draws, thin, plan.detail)
 
 
 def in_frame(density: LogDensity, frame: Any, position: jax.Array) -> jax.Array:

@@ -7,8 +7,7 @@ from dataclasses import replace
 from itertools import repeat
 from typing import Any
 
-import numpy as np
-
+from qpub_jax.inference.chains import rescued
 from qpub_jax.inference.devices import describe
 from qpub_jax.inference.executor import Executor, Outcome
 from qpub_jax.inference.sampling import Sampling
@@ -33,7 +32,7 @@ def sample(
     one that ends, so a lazy `runs` keeps the memory flat. A run that raises goes to `failed`; if that
     returns, the others go on without it.
     """
-    waiting, executor, device = iter(runs), None, describe(devices)
+    waiting, executor = iter(runs), None
     deadlines: dict[Sampling, float] = {}
     # A chunk may run while `after_chunk` does, so the clock stops only where the set of runs changes.
     timed: list[Sampling] = []
@@ -67,6 +66,7 @@ def sample(
                         del deadlines[run]
                         failed(run, result)
                         continue
+                    device = describe(list(executor.devices)) if outcomes else run.progress.device
                     run.progress = replace(run.progress, seconds=run.progress.seconds + share, device=device)
                     after_chunk(run)
                     if result or overdue(run):
@@ -91,9 +91,7 @@ def _settle(run: Sampling, outcome: Outcome | None) -> bool | Exception:
     """Whether the run has finished after this chunk, or what went wrong."""
     try:
         if outcome is not None:
-            if np.isnan(outcome.trace.position)[:, -1].any(axis=1).all():
-                raise FloatingPointError("Every chain is at a position that is not finite.")
-            run.absorb(outcome)
+            run.absorb(rescued(run, outcome))
         return run.finished()
     except Exception as error:
         return error

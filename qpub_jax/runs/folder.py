@@ -9,28 +9,56 @@ from typing import Any
 
 from qpub_jax.config.load import load_config
 from qpub_jax.config.schema import Config
-from qpub_jax.errors import InputError, StorageError
+from qpub_jax.errors import Busy, InputError, Interrupted, StorageError
 from qpub_jax.storage.atomic import PARTIAL
 from qpub_jax.storage.locks import locked
 
 CONFIG = "config.yaml"
+# Our own leftovers, and what file managers put in any folder that they show.
+_CLUTTER = (".run.", PARTIAL, ".DS_Store", "._", "Thumbs.db", "desktop.ini")
 _ADJUSTABLE = ("stop.", "output.", "sampler.device")
 
 
 @contextmanager
 def claiming(folder: Path) -> Iterator[None]:
-    """Holds a new or empty folder for this process alone. A failure before any checkpoint leaves no trace."""
+    """Holds a new or empty folder for this process alone. A failure with nothing saved leaves no trace."""
     require_unused(folder)
     created = create(folder)
-    with writing(folder):
-        require_unused(folder)
-        try:
-            yield
-        except Exception:
-            if not any(folder.glob("checkpoint/segment-*")):
-                with suppress(OSError):
-                    _withdraw(folder, created)
-            raise
+    try:
+        with writing(folder):
+            require_unused(folder)
+            try:
+                with advising_resume(folder):
+                    yield
+            except Exception as error:
+                if not _has_work(folder) and not (isinstance(error, Interrupted) and _has_config(folder)):
+                    with suppress(OSError):
+                        (folder / CONFIG).unlink(missing_ok=True)
+                        (folder / "checkpoint").rmdir()
+                raise
+    except Busy:
+        raise
+    except Exception:
+        with suppress(OSError):
+            _withdraw(folder, created)
+        raise
+
+
+@contextmanager
+def advising_resume(folder: Path) -> Iterator[None]:
+    """Adds the next step to a failure to write."""
+    try:
+        yield
+    except StorageError as error:
+        if _has_work(folder):
+            raise StorageError(
+                f"{error} What was saved is intact: go on with `qpub resume {folder}`."
+            ) from error
+        raise StorageError(f"{error} Nothing was saved yet: repeat the command.") from error
+
+
+def how_to_continue(folder: Path | None) -> str:
+    return f"Continue with `qpub resume` on {folder}." if folder and _has_config(folder) else ""
 
 
 def create(folder: Path) -> list[Path]:
@@ -58,7 +86,7 @@ def concluding(folder: Path) -> Iterator[None]:
 
 def is_unused(folder: Path) -> bool:
     return not os.path.lexists(folder) or (
-        folder.is_dir() and all(path.name.startswith((".run.", PARTIAL)) for path in folder.iterdir())
+        folder.is_dir() and all(path.name.startswith(_CLUTTER) for path in folder.iterdir())
     )
 
 
@@ -71,7 +99,7 @@ def require_unused(folder: Path) -> None:
 
 
 def saved_config(folder: Path, settings: Mapping[str, object] | None) -> Config:
-    if not (folder / CONFIG).is_file():
+    if not _has_config(folder):
         raise InputError(f"{folder} holds no run: it has no {CONFIG}. Start one with `qpub run`.")
     return load_config(folder / CONFIG, settings)[0]
 
@@ -96,10 +124,19 @@ def require_same_input(hashes: Mapping[str, str]) -> None:
             raise InputError(f"{path} has changed since this run began. Restore it, or start a new run.")
 
 
+def _has_config(folder: Path) -> bool:
+    return (folder / CONFIG).is_file()
+
+
+def _has_work(folder: Path) -> bool:
+    """A checkpoint, or a finished stage of a run from spectra."""
+    return any(folder.glob("checkpoint/segment-*")) or (folder / "spectra").is_dir()
+
+
 def _withdraw(folder: Path, created: list[Path]) -> None:
-    (folder / CONFIG).unlink(missing_ok=True)
-    with suppress(FileNotFoundError):
-        (folder / "checkpoint").rmdir()
+    """After the lock is released, since Windows cannot delete a file that is open."""
+    if not is_unused(folder):
+        return
     for lock in folder.glob(".run.*"):
         lock.unlink()
     for path in created:

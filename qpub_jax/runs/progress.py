@@ -3,19 +3,26 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from rich.console import Console
 from rich.text import Text
 
+from qpub_jax.inference.devices import describe, device_warnings
 from qpub_jax.inference.sampling import Sampling
 
 _LOG_SECONDS = 10
 
 
 @contextmanager
-def showing_progress(visible: bool) -> Iterator[Callable[[Sampling], None]]:
-    """One line that updates on a terminal; a line every few seconds in a log."""
+def showing_progress(visible: bool, asked: str, devices: list[Any]) -> Iterator[Callable[[Sampling], None]]:
+    """One line that updates on a terminal; a line every few seconds in a log. `asked` is `sampler.device`."""
     console, shown = Console(stderr=True, highlight=False, markup=False, soft_wrap=True), -float("inf")
+
+    if visible:
+        console.print(f"Running on {describe(devices)}.")
+        for warning in device_warnings(asked, describe(devices)):
+            console.print(f"Warning: {warning}")
 
     def log(run: Sampling) -> None:
         nonlocal shown

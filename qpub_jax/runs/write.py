@@ -1,8 +1,10 @@
 """Makes a run's results, and writes its files."""
 
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
+from qpub_jax.inference.devices import device_warnings
 from qpub_jax.results.amounts import amounts_table
 from qpub_jax.results.analyses import analyse
 from qpub_jax.results.balance import balance_table
@@ -14,18 +16,23 @@ from qpub_jax.results.result import Result
 from qpub_jax.results.summary import summarise
 from qpub_jax.storage.atomic import write_text
 from qpub_jax.storage.posterior import write_posterior
+from qpub_jax.storage.staging import staging
 from qpub_jax.storage.tables import format_json, write_csv
 
 
 def conclude(posterior: Posterior, folder: Path | None, started: float) -> Result:
-    """`started` is the `time.monotonic` from which the total time counts. `summary.json` is written last."""
+    """`started` is the `time.monotonic` from which the total time counts."""
     factors = factors_table(posterior)
     result = Result(factors, amounts_table(posterior), summarise(posterior, factors), folder)
-    if folder is not None:
-        _write_files(folder, posterior, result)
-    result.summary["seconds"]["total"] = time.monotonic() - started
-    if folder is not None:
-        write_text(folder / "summary.json", format_json(result.summary))
+    result.summary["warnings"] += device_warnings(
+        posterior.job.config.sampler.device, posterior.run.progress.device
+    )
+    with staging(folder) if folder else nullcontext() as stage:
+        if stage:
+            _write_files(stage, posterior, result)
+        result.summary["seconds"]["total"] = time.monotonic() - started
+        if stage:
+            write_text(stage / "summary.json", format_json(result.summary))
     return result
 
 

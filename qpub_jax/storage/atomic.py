@@ -1,5 +1,6 @@
 """Files that appear complete or not at all, whenever the process is killed."""
 
+import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -26,14 +27,22 @@ def replacing(path: Path) -> Iterator[Path]:
     except StorageError:
         raise
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
-        raise StorageError(
-            f"Cannot write {path}: {cause}. What was saved before is intact. Free some space or mend the "
-            "folder's permissions, then resume."
-        ) from error
+        raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def cannot_write(path: Path, error: OSError) -> StorageError:
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        remedy = "Free some space"
+    elif isinstance(error, PermissionError) and os.path.lexists(path):
+        # Windows lets nobody replace a file that a program holds open.
+        remedy = "Close it in any program that has it open, such as Excel, or mend its permissions"
+    else:
+        remedy = "Check the folder and its permissions"
+    return StorageError(f"Cannot write {path}: {cause}. {remedy}.")
 
 
 def write_bytes(path: Path, content: bytes) -> None:

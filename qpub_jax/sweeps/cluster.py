@@ -1,9 +1,11 @@
 """Spreads a sweep over Dask workers. They read the input and write their records on a shared file system."""
 
 import secrets
+import shutil
 import signal
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -14,15 +16,19 @@ from typing import Any
 
 from qpub_jax.config.sweep import ClusterSettings
 from qpub_jax.errors import InputError, Interrupted
-from qpub_jax.sweeps.batches import Ended, Order, work
-from qpub_jax.sweeps.folder import CONFIG
 from qpub_jax.sweeps.grid import Point
+from qpub_jax.sweeps.order import Ended, Order
+from qpub_jax.sweeps.worker import STOPPED_WORKERS, task
 
 _POLL_SECONDS = 0.2
 _LOST = "The Dask scheduler was lost. Run the same command again to continue."
 _LARGEST_TASK, _TASKS_PER_WORKER = 16, 2
-# A task fills its worker's device, and draws figures, which is not safe in several threads.
-_one_at_a_time = threading.Lock()
+# Dask gives up a task when four workers have died with it. That may happen this often without a known cause.
+_UNEXPLAINED_ROUNDS = 2
+_DIED = (
+    "Worker after worker died on this run, without a request to stop and without progress. Their logs may "
+    "say why. They may need more memory."
+)
 
 
 def require_dask(settings: ClusterSettings) -> None:
@@ -50,12 +56,40 @@ def work_on_cluster(
     """Dask gives a lost worker's task to another, which does only what has no record yet."""
     from distributed import KilledWorker
 
-    with _connected(settings, order.folder.path) as (client, replenish):
-        tasks: dict[Any, list[Point]] = {}
+    notes = order.folder.path / STOPPED_WORKERS
+
+    def signs_of_life(point: Point) -> tuple[int, int]:
+        """Deaths are not the run's fault if either count has grown."""
+        saved = order.folder.run(point.number).glob("checkpoint/segment-*.h5")
+        return len(list(saved)), len(list(notes.glob("*")))
+
+    with _connected(settings, order.folder.path, say) as (client, replenish):
+        tasks: dict[Any, tuple[list[Point], tuple[int, int]]] = {}
+        unexplained: Counter[int] = Counter()
 
         def submit(part: list[Point]) -> None:
             key = f"qpub-{part[0].number}-{secrets.token_hex(4)}"
-            tasks[client.submit(_task, key, order, part, key=key, priority=-part[0].number)] = part
+            # SLURM gives each job its own cards.
+            future = client.submit(
+                task, key, order, part, not settings.slurm, key=key, priority=-part[0].number
+            )
+            tasks[future] = part, signs_of_life(part[0])
+
+        def collect(future: Any) -> None:
+            (part, before), errors = tasks.pop(future), {}
+            try:
+                errors = future.result()
+            except KilledWorker:
+                if len(part) == 1 and signs_of_life(part[0]) == before:
+                    unexplained[part[0].number] += 1
+            for point in part:
+                if order.folder.is_done(point.number, order.keep):
+                    ended(point.number, None)
+                elif point.number in errors or unexplained[point.number] >= _UNEXPLAINED_ROUNDS:
+                    ended(point.number, errors.get(point.number, _DIED))
+                else:
+                    say(f"Run {point.number} lost its worker or is in use, and is tried again")
+                    submit([point])
 
         workers = settings.slurm.workers if settings.slurm else len(client.nthreads())
         size = max(min(len(points) // (_TASKS_PER_WORKER * max(workers, 1)), _LARGEST_TASK), 1)
@@ -67,24 +101,17 @@ def work_on_cluster(
             if client.status != "running":
                 raise Interrupted(_LOST)
             for future in [future for future in tasks if future.done()]:
-                part = tasks.pop(future)
-                try:
-                    errors = future.result()
-                except KilledWorker:
-                    if len(part) > 1:
-                        for point in part:
-                            submit([point])
-                        continue
-                    errors = {part[0].number: "Every worker that took this run died. Give them more memory."}
-                for point in part:
-                    ended(point.number, errors.get(point.number))
+                collect(future)
             replenish()
             if tasks and not client.nthreads():
                 say("Waiting for a worker")
+    shutil.rmtree(notes, ignore_errors=True)
 
 
 @contextmanager
-def _connected(settings: ClusterSettings, folder: Path) -> Iterator[tuple[Any, Callable[[], None]]]:
+def _connected(
+    settings: ClusterSettings, folder: Path, say: Callable[[str], None]
+) -> Iterator[tuple[Any, Callable[[], None]]]:
     """A client, and a function that replaces the workers that have ended."""
     from distributed import Client
     from distributed.comm import CommClosedError
@@ -94,7 +121,7 @@ def _connected(settings: ClusterSettings, folder: Path) -> Iterator[tuple[Any, C
             from qpub_jax.sweeps.slurm import submitting
 
             with (
-                submitting(settings.slurm, folder / "logs") as (cluster, replenish),
+                submitting(settings.slurm, folder / "logs", say) as (cluster, replenish),
                 Client(cluster, set_as_default=False) as client,
             ):
                 yield client, replenish
@@ -110,25 +137,3 @@ def _connected(settings: ClusterSettings, folder: Path) -> Iterator[tuple[Any, C
             yield client, lambda: None
     except (CancelledError, CommClosedError) as error:
         raise Interrupted(_LOST) from error
-
-
-def _task(key: str, order: Order, points: list[Point]) -> dict[int, str]:
-    """Runs on a worker, and returns the errors by run. It saves and stops once nobody waits for it."""
-    from distributed import get_worker
-
-    if not (order.folder.path / CONFIG).is_file():
-        raise InputError(f"A worker cannot see {order.folder.path}. Choose a folder on a shared file system.")
-    worker, errors = get_worker(), {}
-
-    def abandoned() -> bool:
-        task = worker.state.tasks.get(key)
-        return task is None or task.state == "cancelled"
-
-    def ended(number: int, error: str | None) -> None:
-        if error:
-            errors[number] = error
-
-    with _one_at_a_time:
-        missing = [point for point in points if not order.folder.is_done(point.number, order.keep)]
-        work(order, missing, ended, abandoned)
-    return errors

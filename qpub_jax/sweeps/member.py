@@ -2,10 +2,12 @@
 
 import shutil
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 
 import numpy as np
 
+from qpub_jax.errors import Busy
 from qpub_jax.inference.checkpoint import Checkpoint
 from qpub_jax.inference.devices import choose_devices
 from qpub_jax.inference.job import Job
@@ -16,6 +18,7 @@ from qpub_jax.runs.run import begin, reopen, store
 from qpub_jax.runs.write import conclude
 from qpub_jax.simulate.score import score
 from qpub_jax.sweeps.folder import Record, SweepFolder
+from qpub_jax.system.interrupts import abandonable
 
 # A shorter run is cheaper to repeat than to save.
 WORTH_SAVING_SECONDS = 5.0
@@ -25,7 +28,9 @@ _WORTH_SAVING_BYTES = 64e6
 class Member:
     """Its folder is made only once there is something worth saving. Always `close` it."""
 
-    def __init__(self, number: int, job: Job, sweep: SweepFolder, keep: bool) -> None:
+    def __init__(
+        self, number: int, job: Job, sweep: SweepFolder, keep: bool, interrupted: Callable[[], bool]
+    ) -> None:
         self.number, self._sweep, self._keep = number, sweep, keep
         self._folder = sweep.run(number)
         self._checkpoint = Checkpoint(self._folder)
@@ -33,10 +38,11 @@ class Member:
         self._stored = self._checkpoint.exists()
         with ExitStack() as lock:
             if self._stored:
-                lock.enter_context(folders.writing(self._folder))
-                self.job, self.run = reopen(self._folder, job.config)
+                self._hold(lock, expected=True)
+                # However often its workers are replaced, a run has `stop.max_seconds` in all.
+                self.job, self.run = reopen(self._folder, job.config, True, interrupted)
             else:
-                self.job, self.run = job, begin(job, self.devices)
+                self.job, self.run = job, abandonable(lambda: begin(job, self.devices), interrupted)
             self._lock = lock.pop_all()
         self._first = self.run.progress
 
@@ -51,10 +57,7 @@ class Member:
 
     def save(self) -> None:
         if not self._stored:
-            folders.create(self._folder)
-            self._lock.enter_context(folders.writing(self._folder))
-            if self._checkpoint.exists():
-                raise FileExistsError(f"Another worker has begun {self._folder}. Run the sweep again.")
+            self._hold(self._lock, expected=False)
             store(self.job, self.run, self._folder, self._first)
             self._stored = True
         self._checkpoint.save(self.run)
@@ -80,6 +83,13 @@ class Member:
 
     def close(self) -> None:
         self._lock.close()
+
+    def _hold(self, lock: ExitStack, expected: bool) -> None:
+        """`expected` says whether there was a checkpoint when this worker took the run."""
+        folders.create(self._folder)
+        lock.enter_context(folders.writing(self._folder))
+        if self._checkpoint.exists() != expected:
+            raise Busy(f"Another worker has taken up {self._folder}. Run the sweep again.")
 
 
 def _record(posterior: Posterior) -> Record:

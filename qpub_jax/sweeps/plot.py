@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Iterable, Sequence
+from itertools import chain, repeat
 from pathlib import PurePath
 from typing import Any
 
@@ -39,12 +40,19 @@ def comparison(runs: pd.DataFrame, keys: Sequence[str], factors: Iterable[pd.Dat
                 chosen = (runs["state"] == state).to_numpy()
                 if chosen.any():
                     panel.plot(x[chosen], runs[name][chosen], marker, color=colour, ms=4, label=state)
+            _mark_failed(panel, x[(runs["state"] == "failed").to_numpy()])
             panel.set_ylabel(label)
             panel.ticklabel_format(axis="y", useOffset=False)
         axes[-len(measures)].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         _label_runs(axes[-1], runs, keys, x, along_key)
         figure.savefig(image := io.BytesIO(), format="png", dpi=120)
     return image.getvalue()
+
+
+def _mark_failed(panel: Axes, x: pd.Series) -> None:
+    """A failed run has no value, so it is a line across the panel."""
+    for place, label in zip(x.dropna(), chain(["failed"], repeat("")), strict=False):
+        panel.axvline(place, color="C3", linestyle=":", lw=1.2, label=label)
 
 
 def _followed(factors: Iterable[pd.DataFrame]) -> pd.DataFrame:
@@ -76,7 +84,7 @@ def _draw_factors(panel: Axes, followed: pd.DataFrame, x: pd.Series, joined: boo
 
 
 def _label_runs(panel: Axes, runs: pd.DataFrame, keys: Sequence[str], x: pd.Series, along_key: bool) -> None:
-    drawn = x[runs["max_rhat"].notna().to_numpy()]
+    drawn = x[(runs["state"] != "pending").to_numpy()]
     if along_key and 0 < drawn.min() * _LOGARITHMIC_SPAN < drawn.max() and "seed" not in keys[0]:
         panel.set_xscale("log")
     if not along_key and keys and len(runs) <= _LABELLED_RUNS:

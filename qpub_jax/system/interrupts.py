@@ -3,10 +3,16 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from types import FrameType
+from typing import TypeVar
 
-_NAMES = ("SIGTERM", "SIGUSR1", "SIGINT")
+from qpub_jax.errors import Interrupted
+
+_NAMES = ("SIGTERM", "SIGUSR1", "SIGINT", "SIGBREAK")
+_POLL_SECONDS = 0.05
+T = TypeVar("T")
 _requested = threading.Event()
 
 
@@ -24,6 +30,21 @@ def catching_interrupts() -> Iterator[Callable[[], bool]]:
         _requested.clear()
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+def abandonable(compute: Callable[[], T], interrupted: Callable[[], bool], advice: str = "") -> T:
+    """What `compute` returns, or `Interrupted` as soon as `interrupted` is true.
+
+    It runs in a thread, which is left to end by itself. So it must write nothing.
+    """
+    if not interrupted():
+        thread = ThreadPoolExecutor(1)
+        future = thread.submit(compute)
+        thread.shutdown(wait=False)
+        while not interrupted():
+            if wait([future], _POLL_SECONDS).done:
+                return future.result()
+    raise Interrupted(f"Stopped. {advice}".strip())
 
 
 def _note(number: int, frame: FrameType | None) -> None:

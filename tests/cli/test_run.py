@@ -1,7 +1,9 @@
+import io
 import json
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -107,3 +109,24 @@ def test_long_products_are_shortened_on_the_screen_only(capsys):
     assert max(map(len, rows)) <= 80
     assert f"G{'W' * 14}..(73)..{'W' * 13}KL" in rows[3]
     assert list(pd.read_csv("out/factors.csv")["sequence"]) == list(table["sequence"][1:])
+
+
+def test_the_version_is_printed(capsys):
+    assert invoke(["--version"]) == 0
+    assert capsys.readouterr().out == f"qpub-jax {version('qpub-jax')}\n"
+
+
+@pytest.mark.parametrize("command", ["run", "check", "resume", "report", "sweep", "demo"])
+def test_a_commands_help_has_an_example(command, capsys):
+    assert invoke([command, "--help"]) == 0
+    assert f"Example: qpub {command} " in capsys.readouterr().out
+
+
+def test_a_console_that_lacks_a_letter_gets_its_code_and_excel_gets_a_copy(monkeypatch):
+    Path("digest/data/wild_rep1.csv").rename("digest/data/β5i_rep1.csv")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(shown := io.BytesIO(), "cp1252", write_through=True))
+    assert invoke(["check", "digest"]) == 0
+    assert rb"Kinetic \u03b25i" in shown.getvalue()
+    assert invoke(["run", "digest", "--out", "β", *QUICK]) == 0
+    assert b"For Excel" in shown.getvalue()
+    assert "β5i" in Path("β/excel/amounts.csv").read_text(encoding="utf-8-sig")

@@ -13,11 +13,6 @@ def digest(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def compiled(tmp_path_factory):
-    return tmp_path_factory.mktemp("compiled")
-
-
-@pytest.fixture(scope="session")
 def finished(digest, tmp_path_factory):
     """Gives a sampler's settings and its uninterrupted run, which has a segment for every chunk."""
     runs = {}

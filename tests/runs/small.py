@@ -1,7 +1,6 @@
 """A digest that samples in a moment, and the means to compare runs of it."""
 
 import json
-import os
 import subprocess
 import sys
 import time
@@ -52,10 +51,9 @@ def contents(folder):
 
 
 @contextmanager
-def python(*arguments, cache):
-    """A process that keeps its compiled programs in `cache`, and does not outlive the test."""
-    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(cache)}
-    with subprocess.Popen([sys.executable, *map(str, arguments)], env=environment) as process:
+def python(*arguments, **options):
+    """A process that does not outlive the test."""
+    with subprocess.Popen([sys.executable, *map(str, arguments)], **options) as process:
         try:
             yield process
         finally:

@@ -35,12 +35,10 @@ qpub_jax.run(sys.argv[1], sys.argv[2], settings=eval(sys.argv[3]))
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
-def test_a_run_killed_at_random_moments_resumes_to_the_same_bits(
-    sampler, finished, digest, compiled, tmp_path
-):
+def test_a_run_killed_at_random_moments_resumes_to_the_same_bits(sampler, finished, digest, tmp_path):
     (settings, whole), folder, rng = finished(sampler), tmp_path / "run", random.Random(sampler)
     for command in (["run", digest, "--out", folder, *options(settings)], ["resume", folder]):
-        with python("-c", DOOMED, 2, rng.uniform(0, 0.02), *command, cache=compiled) as process:
+        with python("-c", DOOMED, 2, rng.uniform(0, 0.02), *command) as process:
             assert process.wait() == -signal.SIGKILL
         assert len(segments(folder)) >= 2
     qpub_jax.resume(folder)
@@ -63,9 +61,9 @@ def test_every_segment_of_warm_up_and_sampling_resumes_to_the_same_bits(sampler,
         assert results(folder) == results(whole), kept
 
 
-def test_a_run_killed_before_jax_has_loaded_can_be_resumed(finished, digest, compiled, tmp_path):
+def test_a_run_killed_before_jax_has_loaded_can_be_resumed(finished, digest, tmp_path):
     (settings, whole), folder = finished("dream"), tmp_path / "run"
-    with python("-c", KILLED_AT_IMPORT, digest, folder, settings, cache=compiled) as process:
+    with python("-c", KILLED_AT_IMPORT, digest, folder, settings) as process:
         assert process.wait() == -signal.SIGKILL
     assert not segments(folder)
     qpub_jax.resume(folder)
@@ -93,10 +91,10 @@ def test_a_signal_saves_the_run_and_exits_75(name, finished, digest, tmp_path, m
     assert results(folder) == results(whole)
 
 
-def test_a_live_run_allows_a_report_refuses_a_second_writer_and_stops_on_sigterm(digest, compiled, tmp_path):
+def test_a_live_run_allows_a_report_refuses_a_second_writer_and_stops_on_sigterm(digest, tmp_path):
     folder = tmp_path / "run"
     command = ["-m", "qpub_jax", "run", digest, "--out", folder, *options(SETTINGS | ENDLESS)]
-    with python(*command, cache=compiled) as process:
+    with python(*command) as process:
         wait_until(lambda: len(segments(folder)) > 1, process)
         early = qpub_jax.report(folder)
         with pytest.raises(qpub_jax.InputError, match="Another process is writing"):

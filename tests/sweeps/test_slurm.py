@@ -5,11 +5,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import qpub_jax
 from qpub_jax.config.sweep import ClusterSettings, SlurmSettings
+from qpub_jax.sweeps import run as sweeps
 from qpub_jax.sweeps.cluster import require_dask
+from qpub_jax.sweeps.grid import load_grid
 from tests.runs.small import wait_until
 
 slurm = pytest.importorskip("qpub_jax.sweeps.slurm")
@@ -90,7 +93,46 @@ def test_the_sbatch_example_passes_on_the_warning_requeues_and_then_resumes(comm
     commands("qpub", "exit 3")
     assert subprocess.run(["bash", SBATCH, "in.yaml", "my run"]).returncode == 3
     assert (tmp_path / "calls").read_text().splitlines() == [
-        "qpub run in.yaml --out my run",
+        "qpub run in.yaml --out my run --set sampler.device=gpu",
         "scontrol requeue 7",
         "qpub resume my run",
     ]
+
+
+def test_the_sbatch_example_keeps_the_runs_clock_and_stops_requeueing(commands, tmp_path, monkeypatch):
+    commands("scontrol")
+    commands(
+        "qpub",
+        "echo $QPUB_KEEP_CLOCK > clock; trap 'exit 75' USR1; kill -USR1 $PPID; while sleep 0.05; do :; done",
+    )
+    monkeypatch.setenv("SLURM_RESTART_COUNT", "50")
+    done = subprocess.run(["bash", SBATCH, "in.yaml", "out"], capture_output=True, text=True)
+    assert done.returncode in (75, 128 + signal.SIGUSR1)
+    assert "Not requeued" in done.stderr
+    assert "scontrol" not in (tmp_path / "calls").read_text()
+    assert (tmp_path / "clock").read_text() == "1\n"
+
+
+def test_jobs_that_end_before_they_connect_are_replaced_and_at_last_reported(
+    base, commands, tmp_path, monkeypatch, capsys
+):
+    commands(
+        "sbatch", "id=$(grep -c sbatch calls); echo 'No module cuda' > out/logs/worker-$id.log; echo $id"
+    )
+    # The first job waits in the queue for a while, and must be left alone for so long.
+    commands("squeue", "if (($(grep -c squeue calls) < 3)); then echo 1; fi")
+    commands("scancel")
+    monkeypatch.setattr(slurm, "_REPLENISH_SECONDS", 0)
+    with pytest.raises(qpub_jax.InputError, match=r"(?s)3 worker jobs in a row.*No module cuda"):
+        qpub_jax.sweep(base | {"sweep": {"seed": [0]}, "cluster.slurm.workers": 1}, "out", progress=True)
+    calls = [line.split()[0] for line in (tmp_path / "calls").read_text().splitlines()]
+    assert calls[:4] == ["sbatch", "squeue", "squeue", "squeue"]
+    assert calls.count("sbatch") == 3
+    assert "Job 1 ended before its worker connected" in capsys.readouterr().err
+
+
+def test_the_sweep_example_names_its_device_and_a_sweep_that_does_not_is_warned():
+    example, on_cpu = SBATCH.with_name("sweep.yaml"), pd.DataFrame({"device": ["cpu", None]})
+    assert load_grid(example, None).base["sampler"]["device"] == "gpu"
+    (warning,) = sweeps._device_warnings(load_grid(example, {"sampler.device": "auto"}), on_cpu)
+    assert "1 runs used the CPU" in warning

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from qpub_jax.inference.executor import cast, in_frame
+from qpub_jax.inference.executor import cast, exact_products, in_frame
 from qpub_jax.inference.job import Job
 from qpub_jax.inference.sampling import Sampling
 
@@ -27,7 +27,7 @@ def change_of_posterior(job: Job, run: Sampling) -> str | None:
     if not len(chosen):
         return None
     positions = np.reshape(state.position, (len(saved), -1))[chosen]
-    with jax.enable_x64(run.plan.dtype == "float64"):
+    with jax.enable_x64(run.plan.dtype == "float64"), exact_products():
         now = np.asarray(_logdensities(*cast((run.target, frame, positions), run.plan.dtype)))
     difference = np.abs(now - saved[chosen]).max()
     if difference <= _TOLERANCE[run.plan.dtype]:

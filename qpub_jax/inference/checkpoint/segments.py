@@ -8,6 +8,7 @@ import re
 import time
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -109,7 +110,11 @@ class Checkpoint:
         truth = None if first["truth"] is None else pd.DataFrame(first["truth"])
         job = Job(config, first["digest"], first["notes"], first["earlier"], truth, first["model"])
         progress = (first if intact == 1 else self._read(paths[intact - 1]))["progress"]
-        return Saved(job, first["plan"], progress, draws, paths[intact:])
+        # A move to other devices regroups the chains.
+        groups, size = progress.population.state.position.shape[:2]
+        return Saved(
+            job, replace(first["plan"], groups=groups, group_size=size), progress, draws, paths[intact:]
+        )
 
     def tidy(self, saved: Saved) -> None:
         """Sets unusable segments aside and removes what a killed writer left half-written."""
