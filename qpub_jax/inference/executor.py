@@ -2,18 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
-from qpub_kernels.base import LogDensity
-from qpub_kernels.chunk import Trace, run_chunk
+from qpub_kernels.chunk import Trace
 from qpub_kernels.splitmix import SPLITMIX
-from qpub_kernels.trajectory import SplitDensity
 
+from qpub_jax.inference.advance import advance_group
 from qpub_jax.inference.devices import sharing
 from qpub_jax.inference.plan import Plan, array_size
 from qpub_jax.inference.samplers import SAMPLERS, Population, Sampler
@@ -50,11 +48,6 @@ def cast(tree: Any, dtype: str) -> Any:
     return jax.tree.map(
         lambda leaf: np.asarray(leaf, dtype if np.result_type(leaf).kind == "f" else None, order="C"), tree
     )
-
-
-def exact_products() -> AbstractContextManager[Any]:
-    """By default a GPU multiplies float32 matrices as TF32, which keeps only three digits."""
-    return jax.default_matmul_precision("highest")
 
 
 class Executor:
@@ -131,9 +124,7 @@ class Executor:
 @lru_cache(maxsize=16)
 def _program(plan: Plan, devices: tuple[Any, ...], batched: bool) -> Any:
     generator = SPLITMIX if devices[0].platform == "cpu" and plan.dtype == "float64" else "threefry2x32"
-    advance: Callable[..., Any] = partial(
-        _advance_group, SAMPLERS[plan.sampler].kernel(plan), plan, generator
-    )
+    advance: Callable[..., Any] = partial(advance_group, SAMPLERS[plan.sampler].kernel(plan), plan, generator)
     if batched:
         advance = jax.vmap(advance)
     if len(devices) > 1:
@@ -146,34 +137,6 @@ def _program(plan: Plan, devices: tuple[Any, ...], batched: bool) -> Any:
             check_vma=False,
         )
     return jax.jit(advance)
-
-
-def _advance_group(kernel: Callable[..., Any], plan: Plan, generator: Any, shared: Any, own: Any) -> Any:
-    (target, frame, parameters, info, thin), (state, key) = shared, own
-    logdensity: Any = partial(in_frame, target.logdensity, frame)
-    if plan.substeps > 1:
-        logdensity = _split_density(logdensity, target, frame, plan)
-    key = jax.random.wrap_key_data(key, impl=generator)
-    with exact_products():
-        return run_chunk(kernel, key, state, logdensity, parameters, info, plan.draws, thin, plan.detail)
-
-
-def in_frame(density: LogDensity, frame: Any, position: jax.Array) -> jax.Array:
-    point, log_jacobian = frame.with_jacobian(position)
-    return density(point) + log_jacobian
-
-
-def _split_density(exact: LogDensity, target: Any, frame: Any, plan: Plan) -> SplitDensity:
-    def rounded(array: jax.Array) -> jax.Array:
-        return array.astype("float32") if plan.rounded_forces and array.dtype.kind == "f" else array
-
-    target, frame = jax.tree.map(rounded, (target, frame))
-    return SplitDensity(
-        exact,
-        lambda position: in_frame(target.stiff, frame, rounded(position)).astype(position.dtype),
-        lambda position: target.smooth(frame.unwhiten(rounded(position))),
-        plan.substeps,
-    )
 
 
 def _outcome(state: Any, info: Any, trace: Trace) -> Outcome:

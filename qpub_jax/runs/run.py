@@ -12,11 +12,11 @@ from qpub_jax.config.load import dump_config
 from qpub_jax.config.schema import Config
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError, Interrupted
+from qpub_jax.inference.advance import exact_products
 from qpub_jax.inference.chains import regroup
 from qpub_jax.inference.checkpoint import Checkpoint, Saved
 from qpub_jax.inference.checkpoint.continuity import change_of_posterior
 from qpub_jax.inference.devices import choose_devices, describe, sharing
-from qpub_jax.inference.executor import exact_products
 from qpub_jax.inference.job import Job
 from qpub_jax.inference.loop import sample
 from qpub_jax.inference.memory import require_memory

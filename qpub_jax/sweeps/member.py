@@ -51,7 +51,7 @@ class Member:
             self._checkpoint.save_if_due(self.run)
         elif (
             self.run.progress.seconds > WORTH_SAVING_SECONDS
-            or sum(chunk.nbytes for chunk in self.run.draws.pending) > _WORTH_SAVING_BYTES
+            or self.run.draws.pending_bytes > _WORTH_SAVING_BYTES
         ):
             self.save()
 

@@ -13,7 +13,7 @@ import qpub_jax
 from qpub_jax import InputError
 from qpub_jax.cli import invoke
 from qpub_jax.config.yaml_text import format_yaml
-from qpub_jax.inference import executor
+from qpub_jax.inference import advance, executor
 from qpub_jax.inference.sampling import Sampling
 from qpub_jax.sweeps import batches, compilations, jobs, member
 from tests.runs.small import SETTINGS, SIMULATION, contents
@@ -46,7 +46,7 @@ def command(tmp_path, monkeypatch):
 def test_a_batched_sweep_reads_once_compiles_once_and_agrees_with_single_runs(base, tmp_path, monkeypatch):
     uppers = [200, 400, 800, 1600, 3200, 6400]
     jax.clear_caches()
-    readings, traces = spy(monkeypatch, jobs, "read_job"), spy(monkeypatch, executor, "run_chunk")
+    readings, traces = spy(monkeypatch, jobs, "read_job"), spy(monkeypatch, advance, "run_chunk")
     chunks = spy(monkeypatch, executor.Executor, "advance")
     table = qpub_jax.sweep(base | {"sweep": {"model.upper": uppers}}, out := tmp_path / "out")
     assert (len(readings), len(traces), max(len(call[1]) for call in chunks)) == (1, 1, 4)
@@ -128,12 +128,12 @@ def test_a_nan_run_harms_no_other_in_its_batch_and_is_tried_again(chunk, base, t
 
 
 def test_a_batch_that_does_not_fit_is_done_one_run_at_a_time(base, tmp_path, monkeypatch):
-    advance = executor.Executor.advance
+    original = executor.Executor.advance
 
     def cramped(self, requests, abandon):
         if len(requests) > 1:
             raise RuntimeError("RESOURCE_EXHAUSTED")
-        return advance(self, requests, abandon)
+        return original(self, requests, abandon)
 
     monkeypatch.setattr(executor.Executor, "advance", cramped)
     assert qpub_jax.sweep(base | SEEDS, tmp_path / "out")["converged"].all()

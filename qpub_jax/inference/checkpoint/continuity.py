@@ -6,7 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from qpub_jax.inference.executor import cast, exact_products, in_frame
+from qpub_jax.inference.advance import exact_products, in_frame
+from qpub_jax.inference.executor import cast
 from qpub_jax.inference.job import Job
 from qpub_jax.inference.sampling import Sampling
 

@@ -69,7 +69,7 @@ class Checkpoint:
 
     def save_if_due(self, run: Sampling) -> None:
         interval = np.clip(_SHARE_OF_RUN * run.progress.seconds, _SOONEST, _LATEST)
-        crowded = sum(chunk.nbytes for chunk in run.draws.pending) > _PENDING_BYTES
+        crowded = run.draws.pending_bytes > _PENDING_BYTES
         if crowded or time.monotonic() - self._saved_at > interval:
             self.save(run)
 
@@ -80,10 +80,10 @@ class Checkpoint:
 
         def fill(file: h5py.File) -> None:
             write_record(file, {"progress": run.progress}, stored_types())
-            file["draws"] = np.stack(draws.pending).transpose(0, 3, 1, 2)
+            draws.write_pending(file)
 
-        draws.files.append((self._write(len(draws.files) + 1, fill), len(draws.pending)))
-        draws.pending, self._saved_at = [], time.monotonic()
+        draws.saved_in(self._write(len(draws.files) + 1, fill))
+        self._saved_at = time.monotonic()
 
     def load(self) -> Saved:
         segments = self._segments()
