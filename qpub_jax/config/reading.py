@@ -137,7 +137,8 @@ class ProductSettings(Section):
     spiked: PositiveFloat | None = None
     """The amount of this product's heavy-labelled standard in each sample, in `substrate.unit`."""
     origins: dict[str, NonNegativeFloat] | None = None
-    """Weights of the product's origins by position code, such as `8_13_6_7`. Origins not named get none."""
+    """Weights of the product's origins by position code, such as `8_13_6_7`. Origins not named get none.
+    An origin may spell another sequence of the same mass, where the sequence is in doubt."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -17,6 +17,7 @@ from qpub_jax.readers.formats.recognition import (
     recognise,
     unrecognised,
 )
+from qpub_jax.readers.formats.titration import is_called_a_titration
 from qpub_jax.readers.formats.tool import ExportTable
 from qpub_jax.readers.samples.matching import run_key
 from qpub_jax.readers.tables.files import FASTA_SUFFIXES, Files, data_folder, listing
@@ -210,7 +211,9 @@ def take_inventory(config: Config, frames: Mapping[str, "DataFrame"] | None, fil
         raise unrecognised(unread[0], config.data)
     if not inventory.kinetics:
         where = "The DataFrames" if frames is not None else ", ".join(map(str, paths))
-        found = [f"{t.subject} is a {t.layout}. " for t in inventory.titrations + inventory.sample_lists]
+        titrations = list(filter(is_called_a_titration, inventory.titrations))
+        inventory.strangers += [table.sheet for table in inventory.titrations if table not in titrations]
+        found = [f"{table.subject} is a {table.layout}. " for table in titrations + inventory.sample_lists]
         remedy = (
             str(unrecognised(max(inventory.strangers, key=lambda sheet: len(sheet.content)), config.data))
             if inventory.strangers

@@ -10,6 +10,7 @@ from qpub_jax.errors import InputError
 
 MAX_SUBSTRATE_LENGTH = 50_000
 
+_N_TERMINUS_MASS, _C_TERMINUS_MASS = 1.0078, 17.0027
 _PLACE = "\0"
 """Stands for a modification while the rest of the notation is taken apart."""
 _TAG = re.compile(
@@ -142,21 +143,29 @@ def _as_proforma(
     n_tags: list[str], residues: list[tuple[str, list[str]]], c_tags: list[str]
 ) -> tuple[str, bool]:
     rules = "".join(tag for tag in n_tags if tag.startswith("<"))
-    first = _tags([tag for tag in n_tags if not tag.startswith("<")], 1.0078)
-    last = _tags(c_tags, 17.0027)
-    body = "".join(
-        letter.upper() + _tags(own, RESIDUE_MASSES.get(letter.upper(), 0)) for letter, own in residues
+    n_tags = [tag for tag in n_tags if not tag.startswith("<")]
+    # Site by site, since a report holds a million peptides but only a few modified sites.
+    parts = [_site("{}-" + residues[0][0].upper(), _N_TERMINUS_MASS, *n_tags), ("-", False)] if n_tags else []
+    for letter, own in residues:
+        parts.append((letter := letter.upper(), False))
+        parts += [_site(f"G{letter}{{}}G", RESIDUE_MASSES.get(letter, 0), *own)] if own else []
+    if c_tags:
+        parts += [("-", False), _site(residues[-1][0].upper() + "-{}", _C_TERMINUS_MASS, *c_tags)]
+    is_heavy = any(heavy for _, heavy in parts) or bool(
+        re.search(r"<(\d+[A-Z]|D)>", rules) or names_a_label(rules)
     )
-    text = rules + (first and f"{first}-") + body + (last and f"-{last}")
+    return rules + "".join(text for text, _ in parts), is_heavy
+
+
+@lru_cache(maxsize=4096)
+def _site(peptide: str, unmodified: float, *tags: str) -> tuple[str, bool]:
+    """One site's tags in ProForma, and whether they are heavy. `peptide` has `{}` in their place."""
+    text = "".join(f"[{_tag(tag.strip('<>'), unmodified)}]" for tag in tags)
     try:
-        peptide = parse_proforma(text)
+        parsed = parse_proforma(peptide.replace("{}", text))
     except InputError:
         return text, names_a_label(text)
-    return str(peptide), peptide.heavy
-
-
-def _tags(tags: list[str], unmodified: float) -> str:
-    return "".join(f"[{_tag(tag.strip('<>'), unmodified)}]" for tag in tags)
+    return "".join(f"[{each.name}]" for each in parsed.modifications), parsed.heavy
 
 
 def _tag(tag: str, unmodified: float) -> str:

@@ -135,3 +135,15 @@ def test_dataframes_are_read_like_files(frame):
     assert_is_clean(digest)
     assert names(digest) == [("a", "1", "1"), ("a", "1", "2")]
     assert digest.titration.amounts.tolist() == [0, 5, 10]
+
+
+def test_a_formula_that_was_never_calculated_is_not_a_missing_value(tmp_path):
+    WIDE.astype(object).replace({700: "=7*100"}).to_excel(tmp_path / "book.xlsx", index=False)
+    with pytest.raises(InputError, match=r"row 4.*no stored value"):
+        read(tmp_path, {})
+
+
+@pytest.mark.parametrize("header", ["0,0.1,0.2,1", "0,0.1,1,2", "0,0.10,1,1.10"])
+def test_times_that_only_resemble_counters_stay_times(tmp_path, header):
+    digest = read(tmp_path, f"sequence,{header}\n{SUBSTRATE},9,8,7,6\nMKAIWN,0,1,2,3")
+    assert [len(kinetic.times) for kinetic in digest.kinetics] == [4]

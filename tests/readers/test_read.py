@@ -183,3 +183,20 @@ def test_an_empty_replicate_is_not_skipped(tmp_path):
 def test_a_product_with_background_is_not_taken_for_a_missing_substrate(tmp_path):
     with pytest.raises(InputError, match="looks like the intact substrate"):
         read(tmp_path, "sequence,0,1\nMKAIWN,5,6\nMKA,0,1\nRQDY,0,1\nYPEG,0,1\nWNRQD,0,1")
+
+
+def test_remaining_fractions_may_differ_by_condition(tmp_path):
+    files = {f"{name}.csv": CLEAN.replace("8.5", str(n)) for n, name in enumerate(("ko", "mock", "wt"), 7)}
+    digest = read(tmp_path, files, {"substrate.remaining": {"WT": [1, 0.6, 0.2], "ko": {2: 0.7}}})
+    expected = [[1, NAN, 0.7], [1, NAN, NAN], [1, 0.6, 0.2]]
+    np.testing.assert_array_equal([kinetic.substrate for kinetic in digest.kinetics], expected)
+    with pytest.raises(InputError, match="conditions are ko, mock, wt"):
+        read(tmp_path, files, {"substrate.remaining.wild": [1, 0.6, 0.2]})
+
+
+def test_an_origin_may_spell_another_sequence_of_the_same_mass(tmp_path):
+    table = "sequence,0,1\nAKGKACAG,9,1\nAK,0,5"
+    assert read(tmp_path, table, {"products.AK.origins": {"1_2": 3, "4_5": 1}}).products[0].weights == (
+        0.75,
+        0.25,
+    )

@@ -42,3 +42,10 @@ def test_a_titration_named_after_a_product_is_not_the_substrates(tmp_path):
     alone = read(tmp_path, files)
     assert (alone.titration, noted(alone, "ignored")) == (None, ["mkaiwn_titration.csv"])
     assert read(tmp_path, files | {"titration.csv": LINE.format("pmol")}).titration.unit == "pmol"
+
+
+def test_a_products_titration_is_read_without_the_substrates(tmp_path):
+    settings = {"products.MKAIWN.titration": tmp_path / "p.csv", "substrate.unit": "pmol"}
+    digest = read(tmp_path, {"a.csv": CLEAN, "p.csv": LINE.format("fmol")}, settings)
+    assert digest.titration is None
+    assert digest.product_titrations["MKAIWN"].amounts.max() == pytest.approx(0.01)

@@ -42,3 +42,9 @@ def test_saved_forms_give_the_same_titration(tmp_path, text):
 def test_an_unusable_titration_is_refused_by_name(tmp_path, text):
     with pytest.raises(InputError, match=r"t\.csv"):
         titration(tmp_path, text)
+
+
+@pytest.mark.parametrize("first", ["O,1,2", "blank,12,13", "(0),(1),(2)", "0.5 pmol,NA,NA", "l0,x,y"])
+def test_an_unreadable_amount_in_the_first_row_is_refused(tmp_path, first):
+    with pytest.raises(InputError, match="row 2, column 'pmol'"):
+        titration(tmp_path, f"pmol,a,b\n{first}\n5,60,70\n10,99,101\n20,200,210")

@@ -1,14 +1,19 @@
 """The user's settings for single products, matched to the digest."""
 
+import math
 from dataclasses import replace
 
 from qpub_jax.config.reading import ProductSettings
 from qpub_jax.config.schema import Config
 from qpub_jax.digest.alignment import i_as_l
 from qpub_jax.digest.data import Digest, Origin, Product
+from qpub_jax.digest.elements import RESIDUE_MASSES
 from qpub_jax.errors import InputError
 from qpub_jax.readers.sequences import bare_sequence
 from qpub_jax.storage.text import suggestion
+
+_SAME_MASS = 0.05
+"""In dalton. K and Q are this close."""
 
 
 def product_settings(config: Config, digest: Digest) -> dict[str, ProductSettings]:
@@ -35,15 +40,15 @@ def product_settings(config: Config, digest: Digest) -> dict[str, ProductSetting
 
 
 def with_origin_weights(product: Product, weights: dict[str, float], substrate: str) -> Product:
-    """Only the origins that have a weight. Any pieces that spell the product may be named."""
+    """Only the origins that have a weight. Any pieces of the product's mass may be named."""
     chosen: dict[Origin, float] = {}
     for code, weight in weights.items():
-        if (origin := _origin(code, len(substrate))) is None or i_as_l(product.sequence) != i_as_l(
-            "".join(substrate[first - 1 : last] for first, last in origin.pieces)
-        ):
+        origin = _origin(code, len(substrate))
+        spelled = "".join(substrate[first - 1 : last] for first, last in origin.pieces) if origin else ""
+        if origin is None or not _has_the_mass(spelled, product.sequence):
             raise InputError(
-                f"products.{product.sequence}.origins: {code} does not give this sequence. "
-                f"Its origins are {', '.join(origin.code for origin in product.origins[:20])}."
+                f"products.{product.sequence}.origins: {code} gives neither this sequence nor one of its "
+                f"mass. Its origins are {', '.join(origin.code for origin in product.origins[:20])}."
             )
         if weight:
             chosen[origin] = weight
@@ -56,6 +61,11 @@ def with_origin_weights(product: Product, weights: dict[str, float], substrate: 
     return replace(
         product, origins=tuple(chosen), weights=tuple(w / largest / total for w in chosen.values())
     )
+
+
+def _has_the_mass(one: str, other: str) -> bool:
+    masses = [sum(RESIDUE_MASSES.get(residue, math.nan) for residue in each) for each in (one, other)]
+    return i_as_l(one) == i_as_l(other) or abs(masses[0] - masses[1]) < _SAME_MASS
 
 
 def _origin(code: str, length: int) -> Origin | None:

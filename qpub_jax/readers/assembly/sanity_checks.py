@@ -16,7 +16,9 @@ _SURELY_A_COPY = 20
 
 
 def sanity_checked(digest: Digest, notes: list[Note]) -> Digest:
-    _note_logarithms(digest, notes)
+    tables = [kinetic.signals for kinetic in digest.kinetics]
+    tables += [kinetic.substrate for kinetic in digest.kinetics if digest.substrate_source == "signal"]
+    note_logarithms(np.concatenate([table[table > 0] for table in tables]), notes)
     return _with_copies_once(digest, notes)
 
 
@@ -69,10 +71,7 @@ def _with_copies_once(digest: Digest, notes: list[Note]) -> Digest:
     return replace(digest, kinetics=tuple(kinetics))
 
 
-def _note_logarithms(digest: Digest, notes: list[Note]) -> None:
-    signals = np.concatenate([kinetic.signals[kinetic.signals > 0] for kinetic in digest.kinetics])
-    if digest.substrate_source == "signal":
-        signals = np.r_[signals, *(each.substrate[each.substrate > 0] for each in digest.kinetics)]
+def note_logarithms(signals: np.ndarray, notes: list[Note]) -> None:
     if signals.size and signals.max() < min(_LARGEST_LOGARITHM, _RANGE_OF_LOGARITHMS * np.median(signals)):
         reason = (
             f"intensities, although all lie between {signals.min():.3g} and {signals.max():.3g}. If they are "

@@ -10,8 +10,7 @@ from qpub_jax.digest.data import Digest, Titration
 from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError
 from qpub_jax.readers.assembly.units import conversion
-from qpub_jax.readers.formats.recognition import AMOUNT
-from qpub_jax.readers.formats.titration import amount_unit, read_titration
+from qpub_jax.readers.formats.titration import is_called_a_titration, read_titration
 from qpub_jax.readers.inventory import Inventory
 from qpub_jax.readers.tables.table import InputTable
 
@@ -70,7 +69,7 @@ def _substrate_titration(inventory: Inventory, products: set[str]) -> Titration 
         ]:
             reason = f"it is named after a product; to use it, set products.{named[0]}.titration"
             notes.append(Note("ignored", table.subject, reason))
-        elif _is_called_a_titration(table):
+        elif is_called_a_titration(table):
             found.append(table)
         else:
             reason = "no header names an amount or its unit; if it is a titration, set substrate.titration"
@@ -82,12 +81,6 @@ def _substrate_titration(inventory: Inventory, products: set[str]) -> Titration 
     reason = "a titration that neither substrate.titration nor products.SEQUENCE.titration names"
     notes.extend(Note("ignored", table.subject, reason) for table in found)
     return titration
-
-
-def _is_called_a_titration(table: InputTable) -> bool:
-    """Any table of numbers looks like one, so it takes its name or the header of its amounts."""
-    amounts = f"{table.header[table.roles['amount']]} {amount_unit(table)}".replace("_", " ")
-    return bool(AMOUNT.search(amounts) or re.search("(?i)titr|calib|standard|dilution", table.subject))
 
 
 def _found_titration(table: InputTable, notes: list[Note]) -> Titration | None:

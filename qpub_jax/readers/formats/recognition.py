@@ -92,8 +92,11 @@ class _Candidate:
             self.sheet, layout, self.delimiter, self.number, self.header, roles, self.settings.decimal
         )
 
+    def header_for(self, tool: Tool) -> list[str]:
+        return tool.header_of(self.above, self.header) if tool.header_of else self.header
+
     def export(self, tool: Tool) -> ExportTable | None:
-        header = tool.header_of(self.above, self.header) if tool.header_of else self.header
+        header = self.header_for(tool)
         named = self.settings.columns.named
         roles = dict(self.roles)
         for role in tool.columns.keys() - named.keys():
@@ -236,7 +239,7 @@ def _of_peptides(row: _Candidate) -> InputTable | None:
     roles = row.roles
     if {"sequence", "times", "signals"} <= roles.keys():
         return row.table("aspire")
-    marked = [tool for tool in TOOLS if tool.is_marked(row.header)]
+    marked = [tool for tool in TOOLS if tool.is_marked(row.header_for(tool))]
     export = next(filter(None, map(row.export, marked)), None)
     if export and any(quantity.header != "{run}" for quantity in export.quantities):
         return export

@@ -8,6 +8,7 @@ from qpub_jax.digest.data import Titration
 from qpub_jax.digest.notes import Note
 from qpub_jax.digest.titration import fit_titration
 from qpub_jax.errors import InputError
+from qpub_jax.readers.formats.recognition import AMOUNT
 from qpub_jax.readers.tables.numbers import is_missing, is_number
 from qpub_jax.readers.tables.table import InputTable, is_units_row
 
@@ -36,7 +37,7 @@ def read_titration(table: InputTable, notes: list[Note]) -> Titration:
             f"{table.place(rows[values[:, 0].argmin()][0], first)}: an amount cannot be negative."
         )
     values = values[np.isfinite(values[:, 1:]).any(axis=1)]
-    titration = Titration(values[:, 0], values[:, 1:], amount_unit(table))
+    titration = Titration(values[:, 0], values[:, 1:], _unit(table))
     try:
         fit_titration(titration)
     except InputError as error:
@@ -44,11 +45,17 @@ def read_titration(table: InputTable, notes: list[Note]) -> Titration:
     return titration
 
 
+def is_called_a_titration(table: InputTable) -> bool:
+    """Any table of numbers looks like one, so it takes its name or the header of its amounts."""
+    amounts = f"{table.header[table.roles['amount']]} {_unit(table)}".replace("_", " ")
+    return bool(AMOUNT.search(amounts) or re.search("(?i)titr|calib|standard|dilution", table.subject))
+
+
 def _is_named(label: str) -> bool:
     return not re.fullmatch(r"|#|no\.?|id|index|level|unnamed.*", label.lower())
 
 
-def amount_unit(table: InputTable) -> str:
+def _unit(table: InputTable) -> str:
     """`amount (pmol)` is in pmol, and so is a column with `pmol` below its header."""
     column = table.roles["amount"]
     below = next(cells for number, cells in table.sheet.rows(table.delimiter) if number > table.header_row)

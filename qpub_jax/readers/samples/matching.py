@@ -44,17 +44,17 @@ def run_key(name: str) -> str:
 
 def match_runs(export: Export, table: InputTable, rows: Sequence[Row]) -> Match | None:
     """By the pair of columns that matches the most runs, and among those the strictest."""
-    matches = list(_matches(export, table, rows))
-    if best := max(
-        (each for each in matches if isinstance(each, Match)), key=lambda m: m.matched, default=None
-    ):
-        return best
-    if problem := next((each for each in matches if isinstance(each, InputError)), None):
+    found = _matches(export, table, rows)
+    best, problem = max(found, key=lambda pair: (pair[0].matched, pair[1] is None), default=(None, None))
+    if problem:
         raise problem
-    return None
+    return best
 
 
-def _matches(export: Export, table: InputTable, rows: Sequence[Row]) -> Iterator[Match | InputError]:
+def _matches(
+    export: Export, table: InputTable, rows: Sequence[Row]
+) -> Iterator[tuple[Match, InputError | None]]:
+    """Each with what would keep it from being used."""
     named = [table.roles["run"]] if "run" in table.roles else []
     named += columns_of("run", table.header)
     design = [table.roles[role] for role in (*LABEL_ROLES, "time", "fraction") if role in table.roles]
@@ -73,13 +73,16 @@ def _matches(export: Export, table: InputTable, rows: Sequence[Row]) -> Iterator
                 if not match.matched or (column not in named and (twice or match.matched < 2)):
                     continue
                 if twice:
-                    yield InputError(
-                        f"{table.place(twice[0], column)}: {quoted(twice[1])} is listed twice. If the file "
-                        "holds several runs, give their names in a column `Replicate Name`, here and in "
-                        "the export. Otherwise correct one of the rows."
+                    yield (
+                        match,
+                        InputError(
+                            f"{table.place(twice[0], column)}: {quoted(twice[1])} is listed twice. If the "
+                            "file holds several runs, give their names in a column `Replicate Name`, here "
+                            "and in the export. Otherwise correct one of the rows."
+                        ),
                     )
                 else:
-                    yield _clash(export, match) or match
+                    yield match, _clash(export, match)
 
 
 def _clash(export: Export, match: Match) -> InputError | None:
