@@ -31,7 +31,7 @@ _PRIORS = {
     "floor": _Prior(1.5),
     "scale": _Prior(1.5),
     "exponent": _Prior(0.15, (-2, 2.6), log=False),
-    "peak": _Prior(1.0, (-4, 2)),
+    "peak": _Prior(1.0, (-2, 1.2)),
     "tilt": _Prior(1.0, (-4, 1.2)),
     "enrichment": _Prior(0.02, (-3, 3), log=False),
     "attenuation": _Prior(0.2, (0, 5), log=False),

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+_FAINT = 0.02
+"""Of the tallest peak."""
+
 
 @dataclass(frozen=True)
 class Noise:
@@ -33,6 +36,12 @@ class Noise:
         """Of one scan's peak."""
         growing = self.scale * self.reference * (height / self.reference) ** self.exponent
         return (self.floor * limit) ** 2 + growing**2
+
+    def peak_sds(self, shares: np.ndarray) -> np.ndarray:
+        """Relative, for envelopes along the last axis. The faintest peaks are barely trusted."""
+        distance = np.abs(np.arange(shares.shape[-1]) - shares.argmax(axis=-1)[..., None])
+        faint = 0.5 / (1 + (shares / (_FAINT * shares.max(axis=-1, keepdims=True) + 1e-12)) ** 2)
+        return np.hypot(self.peak * np.maximum(distance, 1), faint * (distance > 1))
 
     def weakness(self, height: np.ndarray, limit: np.ndarray) -> np.ndarray:
         """The log of the recorded over the true height, for an attenuation of 1."""

@@ -100,5 +100,5 @@ def fit_shape(
         bounds=(-reach, reach), ftol=1e-3, xtol=1e-4, max_nfev=25,
     ).x  # fmt: skip
     residuals, _, heights = project(x)
-    cost = len(sd) * np.log((residuals[: len(sd)] ** 2).sum() + 1e-300) + ((x / sds) ** 2).sum()
+    cost = len(sd) * np.log((residuals[: len(sd)] ** 2).sum() + 1e-100) + ((x / sds) ** 2).sum()
     return ShapeFit(_USUAL + x[:4], sds[:4], heights, float(x[4]), float(cost))

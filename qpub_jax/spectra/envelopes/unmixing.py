@@ -142,10 +142,10 @@ def solve(clusters: Clusters, noise: Noise, guess: Guess, accept: bool = False) 
     curvature = 1 + np.maximum((extra**2).sum(axis=1) - (cross * response).sum(axis=1), 0)
     score = _times(extra.mT, residual) / np.sqrt(curvature)
     spread = DEGREES + np.maximum(np.column_stack([chi2, chi2[:, None] - score**2]), 0)
-    factor = np.maximum(spread / (freedom[:, None] - 2), 1)
+    factor = spread / (freedom[:, None] - 2)
     z = score / np.sqrt(factor[:, 1:])
     log_positive = log_ndtr(z)
-    log_odds = np.log(2 * clusters.unknown_odds + 1e-300) + log_positive - 0.5 * np.log(curvature)
+    log_odds = np.log(2 * clusters.unknown_odds + 1e-100) + log_positive - 0.5 * np.log(curvature)
     log_weights = np.pad(log_odds, ((0, 0), (1, 0))) - 0.5 * freedom[:, None] * np.log(spread / DEGREES)
     total = np.logaddexp.reduce(log_weights, axis=1)
     probability = np.exp(log_weights - total[:, None])
@@ -166,10 +166,10 @@ def solve(clusters: Clusters, noise: Noise, guess: Guess, accept: bool = False) 
     mean = mean - shift
 
     # 4. An area is that of the envelope as it was recorded, with its weak peaks attenuated.
-    theory = clusters.parts.sum(axis=(2, 3)) + 1e-300
+    theory = clusters.parts.sum(axis=(2, 3)) + 1e-100
     to_areas = np.eye(columns, matrix.shape[2]) * (design.sum(axis=1) / theory * size[:, None])[..., None]
     own_amounts = guess.amounts[:, : clusters.forms]
-    form_shares = own_amounts / (own_amounts.sum(axis=1, keepdims=True) + 1e-300)
+    form_shares = own_amounts / (own_amounts.sum(axis=1, keepdims=True) + 1e-100)
     to_areas[:, : clusters.forms, flat + distortions] = (
         form_shares * departures[..., distortions].sum(axis=1, keepdims=True) / theory[:, :1]
     )
@@ -186,7 +186,7 @@ def solve(clusters: Clusters, noise: Noise, guess: Guess, accept: bool = False) 
         own=own,
         listed=fitted[..., clusters.forms :].sum(axis=2),
         unidentified=_times(guess.accepted, amounts[:, columns:]) + doubtful,
-        distortion=np.abs(bent).sum(axis=1) / (np.abs(own).sum(axis=1) + 1e-300),
+        distortion=np.abs(bent).sum(axis=1) / (np.abs(own).sum(axis=1) + 1e-100),
         misfit=np.sqrt(misfit),
         log_evidence=total
         + np.log(weights, where=clusters.used, out=np.zeros_like(weights)).sum(axis=1)
@@ -218,7 +218,7 @@ def _envelopes(clusters: Clusters, noise: Noise, amounts: np.ndarray) -> tuple[n
     tilt = np.hypot(noise.tilt, 0.5 * clusters.unknown_composition)[..., None]
     departures = np.concatenate(
         [
-            heights * (noise.peak * np.maximum(np.abs(isotopes - tallest), 1))[:, :, None],
+            heights * noise.peak_sds(shares)[:, :, None],
             heights @ np.stack([tilt * steps, noise.attenuation_spread * weakness], axis=-1),
         ],
         axis=3,
@@ -250,7 +250,7 @@ def _accepting(guess: Guess, clusters: Clusters, probability: np.ndarray, height
 
 
 def _centred(values: np.ndarray, weights: np.ndarray, axis: int) -> np.ndarray:
-    total = weights.sum(axis=axis, keepdims=True) + 1e-300
+    total = weights.sum(axis=axis, keepdims=True) + 1e-100
     return values - (values * weights).sum(axis=axis, keepdims=True) / total
 
 

@@ -128,8 +128,8 @@ def _from_sheets(sheets: list[Sheet], data: DataSettings, notes: list[str]) -> I
                     body = [row for row in sheet.rows(delimiter) if row[0] > number and row[1] != header]
                     return _from_table(sheet.label, header, columns, body, delimiter, data, notes)
     raise InputError(
-        f"{sheets[0].label if sheets else 'The workbook'} has no column `sequence`. A table of peptides needs "
-        "`sequence` and `charge`, and may have `retention_time` in seconds and `run`."
+        f"{sheets[0].label if sheets else 'The workbook'} has no column `sequence`. A table of peptides "
+        "needs `sequence` and `charge`, and may have `retention_time` in seconds and `run`."
     )
 
 

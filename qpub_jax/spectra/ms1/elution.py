@@ -11,7 +11,7 @@ from scipy.signal import find_peaks, peak_widths
 from qpub_jax.spectra.ms1.ions import BEFORE, Collisions, Ion
 from qpub_jax.spectra.ms1.scans import Scans
 
-CANDIDATES = 10
+CANDIDATES = 20
 _CELLS = 1_000_000
 _MARGIN = 60
 """The seconds by which a peak may reach beyond the times when it is sought."""
@@ -104,7 +104,7 @@ def find_candidates(scans: Scans, probes: Probes, tolerance: float, smoothing: f
         weighted = scans.chromatograms(low[..., 0], high[..., 0], first[ions], length, moments)
         weight = total(top.sum(axis=1) ** 2)
         error = total(((weighted / probes.mz[ions, :, :1] - top) * top).sum(axis=1)) / np.maximum(
-            weight, 1e-300
+            weight, 1e-100
         )
         clearness = height * probes.shares[ions[row], 0, 0] / np.median(limits, axis=1)[row]
         clearness *= total(heights[:, :, 1].sum(axis=1)) > 0
@@ -150,9 +150,9 @@ def _peaks(trace: np.ndarray, smoothing: float, chromatographic: bool) -> tuple[
     padded = np.pad(gaussian_filter1d(trace, smoothing, axis=1, mode="nearest", truncate=3), ((0, 0), (2, 1)))
     padded[:, 0] = np.finfo(float).max
     flat, stride = padded.ravel(), length + 3
-    peaks, properties = find_peaks(flat, prominence=0)
+    peaks, properties = find_peaks(flat, height=(0, 1e200), prominence=0)
     prominence = properties["prominences"] / flat[peaks]
-    keep = (peaks % stride > 0) & (prominence > 1 - _VALLEY)
+    keep = prominence > 1 - _VALLEY
     peaks, prominence = peaks[keep], prominence[keep]
     if not len(peaks):
         return (peaks,) * 7

@@ -89,7 +89,8 @@ def match(
             peaks.append(_choose(run, strengths[r], distance, expected, identified[r], timeless, groups))
             # Identifications outrank peaks that were only matched.
             trusted = peaks[r].found & (identified[r] | ~identified.any(axis=0))
-            trusted &= identified[r] | (run.clearness > 0).any(axis=1)
+            inside = (peaks[r].start <= named[r]) & (named[r] <= peaks[r].end + peaks[r].left_out)
+            trusted &= np.where(identified[r], inside, (run.clearness > 0).any(axis=1))
             located[r] = np.where(trusted, peaks[r].apex, named[r])
             weight[r] = np.where(trusted, peaks[r].area, np.isfinite(named[r]) * 1e-9)
             common[r] = alignments[r].to_common(located[r])
@@ -129,7 +130,7 @@ def _from_identifications(
         seconds = _outside(run, ions, times) + 0.1 * np.abs(run.apex[ions] - times[:, None])
         np.fmin.at(distance, ions, seconds / max(0.5 * run.typical_width(), 3.0))
         np.fmin.at(first, ions, times)
-    return np.where(distance > 3 * _FARTHEST, np.inf, distance), first
+    return np.where(distance > 1.5 * _FARTHEST, np.inf, distance), first
 
 
 def _from_expected(run: Candidates, expected: np.ndarray, spread: float) -> np.ndarray:
@@ -175,9 +176,13 @@ def _choose(
     reach = _LONGEST * np.maximum(width, usual)
     start, end = np.maximum(start, apex - reach), np.minimum(end, apex + reach)
     left_out = np.nan_to_num(whole - (end - start))
+    # An ion that shares a peak may be a shoulder of it.
+    sharing = owner != ions
+    start[sharing] = np.fmin(start, expected - usual)[sharing]
+    end[sharing] = np.fmax(end, expected + usual)[sharing]
     # Far from its expected time, a peak may well be another molecule's.
     rivals = _softmax(np.column_stack([score, np.where(found, strength[ions, best] - 5.5, 0)]))
-    changes = np.nan_to_num(np.column_stack([run.area, 0 * area]) / np.maximum(area, 1e-300)[:, None] - 1)
+    changes = np.nan_to_num(np.column_stack([run.area, 0 * area]) / np.maximum(area, 1e-100)[:, None] - 1)
     doubt = found * (1 - rivals[ions, best])
     doubt_error = np.sqrt((rivals * np.clip(changes, -1, 3) ** 2).sum(axis=1)) * (doubt > 0.2)
     for members in spans:
@@ -231,7 +236,7 @@ def _share_out(
 
 def _softmax(scores: np.ndarray) -> np.ndarray:
     odds = np.exp(scores - np.maximum(scores.max(axis=1, keepdims=True), -1e300))
-    return odds / np.maximum(odds.sum(axis=1, keepdims=True), 1e-300)
+    return odds / np.maximum(odds.sum(axis=1, keepdims=True), 1e-100)
 
 
 def _weighted_median(values: Float[np.ndarray, "run ion"], weights: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, peak_widths
+from scipy.stats import norm
 
 from qpub_jax.spectra.centroids import points_per_peak, with_zeros
 from qpub_jax.spectra.envelopes.peak_shape import ShapeFit, fit_shape, peaks_at
@@ -92,6 +93,7 @@ def _extract(
     )
     if len(mz) < 10:
         return None
+    intensity = _unclipped(intensity, width / np.median(np.diff(mz)))
     noise = _point_noise(intensity)
     baseline = float(np.quantile(intensity, 0.3))
     intensity = intensity - baseline
@@ -120,10 +122,10 @@ def _extract(
         unknowns.append(values @ shifted_envelopes(ion, [0, *neighbour_offsets(ion)]))
         nuisance[0] += (theirs @ slopes) * fit.sds
         nuisance.append((theirs @ slopes)[:, :1] * 0.2)
-        own = fit.heights[: len(ion.mz)]
-        if abs(fit.gap) < _SHOULDER and theirs[ion.tallest] > 0.05 * own[ion.tallest]:
+        own, first = fit.heights, BEFORE + np.argmax(ion.shares >= 0.25 * ion.shares.max())
+        if abs(fit.gap) < _SHOULDER and theirs[first] > 0.05 * own[first]:
             doubts = ("an unidentified ion of nearly its mass is not resolved from it",)
-            relative_error = min(0.5 * theirs[ion.tallest] / max(own[ion.tallest], 1e-300), 1.0)
+            relative_error = min(0.5 * theirs[first] / max(own[first], 1e-100), 1.0)
     slope = (mz - mz.mean()) / np.ptp(mz)
     nuisance.append(np.column_stack([np.ones(len(mz)), slope]) * (3 * noise + 0.3 * abs(baseline)))
     candidates = np.hstack(unknowns) / unit
@@ -216,6 +218,18 @@ def _stretch(profile: Profile, low: float, high: float, width: float) -> tuple[n
     starts = np.arange(0, len(mz) - size + 1, size)
     points = starts[:, None] + np.arange(size)
     return mz[points].mean(axis=1), intensity[points].mean(axis=1)
+
+
+def _unclipped(intensity: np.ndarray, points: float) -> np.ndarray:
+    """Baseline correction often clips the noise at zero. Such zeros become their expected, negative value."""
+    smooth = gaussian_filter1d(intensity, points)
+    between = intensity[smooth <= 2 * np.quantile(smooth, 0.3)]
+    clipped = (between == 0).mean() if len(between) > 20 else 0
+    if not 0.1 < clipped < 0.8 or intensity.min() < 0:
+        return intensity
+    z = norm.ppf(clipped)
+    sd = np.median(between[between > 0]) / (norm.ppf((1 + clipped) / 2) - z)
+    return np.where(intensity == 0, -sd * (z + norm.pdf(z) / clipped), intensity)
 
 
 def _point_noise(intensity: np.ndarray) -> float:

@@ -104,7 +104,7 @@ def measure(
     for alike in small.values():
         _fit(alike)
     if settings.label == "o18":
-        _add_ratios(runs, len(ions))
+        _add_ratios(runs, len(ions), settings.water_o17 + settings.water_o18)
     return Quantification(ions, listed, runs, failures, settings.label == "o18")
 
 
@@ -220,12 +220,12 @@ def _fit(runs: Sequence[tuple[Run, list[Extract]]]) -> None:
                 run.signals[ion] = signal
 
 
-def _add_ratios(runs: Sequence[Run], ions: int) -> None:
+def _add_ratios(runs: Sequence[Run], ions: int, purity: float) -> None:
     for ion in range(ions):
         seen = [(run, forms) for run in runs if (forms := run.signals[ion].forms) is not None]
         if seen:
             found = o18.ratios(
-                np.array([forms[0] for _, forms in seen]), np.array([forms[1] for _, forms in seen])
+                np.array([forms[0] for _, forms in seen]), np.array([forms[1] for _, forms in seen]), purity
             )
             for (run, _), ratio in zip(seen, found, strict=True):
                 run.signals[ion] = replace(run.signals[ion], ratio=ratio)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from qpub_jax.spectra.envelopes.noise import Noise
 from qpub_jax.spectra.envelopes.o18 import Ratio
@@ -95,13 +95,13 @@ def conclude(extract: Extract, noise: Noise) -> Iterator[tuple[int, Signal]]:
     heights = np.stack([clusters.observed, fit.own, fit.listed, fit.unidentified], axis=1).astype(np.float32)
     design = clusters.parts.sum(axis=3)
     own = design[:, :forms].sum(axis=1)
-    norm = np.maximum(np.abs((fit.own * own).sum(axis=1)), 1e-300)
-    foreign = np.abs(fit.unidentified * own).sum(axis=1) > _MATTERS * norm
+    norm = np.maximum(np.abs((fit.own * own).sum(axis=1)), 1e-100)
+    foreign = np.abs(fit.unidentified * own).sum(axis=1) / norm
     added = (design[:, forms:] * own[:, None]).sum(axis=2) * fit.amounts[:, forms:]
     added = added.reshape(len(own), -1, forms).sum(axis=2) / norm[:, None] if added.size else added
     for row, reading in enumerate(extract.readings):
         envelope = FittedEnvelope(reading.mz, heights[row, :, : len(reading.mz)], extract.profile)
-        signal = _signal(reading, fit, row, forms, added[row], foreign)
+        signal = _signal(reading, fit, row, forms, added[row], foreign[row])
         signal = replace(signal, envelope=envelope, chromatogram=reading.chromatogram)
         for ion in reading.ions:
             yield ion, signal
@@ -113,17 +113,18 @@ def _signal(
     row: int,
     forms: int,
     added: Float[np.ndarray, " neighbour"],
-    foreign: Bool[np.ndarray, " ion"],
+    foreign: float,
 ) -> Signal:
+    """`added` and `foreign` are what listed and unidentified ions add to its peaks, over its own part."""
     amounts, covariance = fit.amounts[row], fit.covariance[row]
-    variance = max(float(covariance[:forms, :forms].sum()), 1e-300)
+    variance = max(float(covariance[:forms, :forms].sum()), 1e-100)
     signal, error = float(amounts[:forms].sum()) * reading.scale, variance**0.5 * reading.scale
     order = [k for k in np.argsort(-added) if added[k] > _MATTERS]
     neighbours, correlation = tuple(reading.neighbours[k] for k in order), np.nan
     if order:
         theirs = slice(forms * (order[0] + 1), forms * (order[0] + 2))
         correlation = covariance[:forms, theirs].sum() / np.sqrt(variance * covariance[theirs, theirs].sum())
-    notes = ["an unidentified ion overlaps it"] * bool(foreign[row])
+    notes = ["an unidentified ion overlaps it"] * bool(foreign > _MATTERS)
     if not reading.confirmed or signal < (1 if neighbours else _DETECTED) * error:
         limit = max(max(signal, 0) * (1 + Z95 * reading.relative_error) + Z95 * error, reading.least)
         notes *= bool(limit > 2 * reading.least)
@@ -139,6 +140,8 @@ def _signal(
     doubts, relative_error = list(reading.doubts), reading.relative_error
     if signal < _DETECTED * error:
         doubts.append("beside its neighbour it is not clearly above zero")
+    if foreign > 0.1:
+        doubts.append("it rests on a guess at that ion's envelope")
     if fit.distortion[row] > 0.1 or fit.misfit[row] > 3:
         doubts.append("its envelope differs from theory, so another ion may be part of it")
         relative_error = np.hypot(relative_error, fit.distortion[row])

@@ -69,9 +69,9 @@ class _Batch:
         self.top_share = np.maximum(self.pattern[self.rows, self.main[:, 0]], 1e-3)
 
         # An area is a mean height times the duration of the scans that carry the signal.
-        total = (self.filled.sum(axis=1) + 1e-9 * self.limits) * self.durations + 1e-300
+        total = (self.filled.sum(axis=1) + 1e-9 * self.limits) * self.durations + 1e-100
         self.count = 1 / ((total / total.sum(axis=1, keepdims=True)) ** 2).sum(axis=1)
-        self.duration = self.count * self.durations.sum(axis=1) / self.inside.sum(axis=1) + 1e-300
+        self.duration = self.count * self.durations.sum(axis=1) / self.inside.sum(axis=1) + 1e-100
 
     def chromatograms(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         return self.scans.chromatograms(low, high, self.origin, self.index.shape[1])
@@ -138,11 +138,11 @@ class _Batch:
         relative error of that cut if what is missing lasts for about `lengths` seconds."""
         above = np.maximum((self.top * self.inside).max(axis=1) / self.limits.min(axis=1), 1.5)
         ends = np.maximum(np.take_along_axis(self.own, self.ends, axis=1), 0)
-        apex = np.maximum((self.own * self.inside).max(axis=1), 1e-300)
+        apex = np.maximum((self.own * self.inside).max(axis=1), 1e-100)
         # A trace that is high at both ends is an infusion, and one near the limit has merely faded.
         is_peak = (ends.min(axis=1) < 0.5 * apex) & (above > 5)
         missing, area = 0.5 * np.hypot(*ends.T) * lengths, (self.own * self.durations).sum(axis=1)
-        error = missing / np.maximum(area, missing + 1e-300)
+        error = missing / np.maximum(area, missing + 1e-100)
         return 1 / erf(np.sqrt(np.log(above))) - 1, is_peak * ends.max(axis=1) / apex, is_peak * error
 
     def displaced(self) -> np.ndarray:
@@ -187,5 +187,5 @@ def _spray_error(pair: Float[np.ndarray, "ion 2 scan"], durations: np.ndarray) -
     if pair.shape[2] < 7:
         return np.zeros(len(pair))
     rough = np.diff(pair, 6, axis=2) * durations[:, None, 3:-3]
-    areas = np.maximum((pair * durations[:, None]).sum(axis=2).prod(axis=1), 1e-300)
+    areas = np.maximum((pair * durations[:, None]).sum(axis=2).prod(axis=1), 1e-100)
     return np.sqrt(np.clip(rough.prod(axis=1).sum(axis=1) / 924 / areas, 0, 0.25))
