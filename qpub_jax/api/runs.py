@@ -7,11 +7,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from qpub_jax.errors import InputError
+from qpub_jax.library import FITS
 from qpub_jax.system.memory import explaining_memory_errors
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from qpub_jax.readers.library import LibraryInput
     from qpub_jax.results.result import Result
 
     Input = str | Path | Sequence[str | Path] | Sequence[DataFrame] | DataFrame | Mapping[str, Any]
@@ -28,12 +31,20 @@ def run(
     `input` is a YAML config, a folder, a table, a list of tables, a config as a mapping, a DataFrame, a list
     of DataFrames that are replicates, or DataFrames by name, such as `{"wild_rep1": ...}`. `settings` takes
     dotted config keys, such as `{"stop.ess": 1000}`. With `out`, a new or empty folder, every output is
-    written there and the run can be resumed.
+    written there and the run can be resumed. A FASTA file of many substrates makes the input a library, and
+    the result then has `substrates` and `preferences` too.
     """
     started = time.monotonic()
     from qpub_jax.runs.start import start_run
 
-    return start_run(input, settings, None if out is None else Path(out), progress, started)
+    folder = None if out is None else Path(out)
+    try:
+        return start_run(input, settings, folder, progress, started)
+    except InputError as error:
+        found = _as_library(error)
+    from qpub_jax.library.run import run_library
+
+    return run_library(found, folder, progress, started)
 
 
 @explaining_memory_errors()
@@ -41,7 +52,13 @@ def check(input: Input, *, settings: Settings | None = None) -> dict[str, Any]:
     """What was read, what the data can decide and what to titrate, as `qpub check --json` prints it."""
     from qpub_jax.runs.check import check_input
 
-    return check_input(input, settings)
+    try:
+        return check_input(input, settings)
+    except InputError as error:
+        found = _as_library(error)
+    from qpub_jax.library.run import check_library
+
+    return check_library(found)
 
 
 @explaining_memory_errors()
@@ -55,13 +72,24 @@ def resume(
     started = time.monotonic()
     from qpub_jax.runs.run import resume_run
 
-    return resume_run(Path(folder), settings, progress, started, keep_clock)
+    if not _holds_a_library(Path(folder)):
+        try:
+            return resume_run(Path(folder), settings, progress, started, keep_clock)
+        except InputError as error:
+            _as_library(error)
+    from qpub_jax.library.run import reopen_library
+
+    return reopen_library(Path(folder), settings, progress, started, go_on=True)
 
 
 @explaining_memory_errors()
 def report(folder: str | Path, *, settings: Settings | None = None) -> Result:
     """Write the tables and the report from the draws saved so far. The run may still be going."""
     started = time.monotonic()
+    if _holds_a_library(Path(folder)):
+        from qpub_jax.library.run import reopen_library
+
+        return reopen_library(Path(folder), settings, False, started, go_on=False)
     from qpub_jax.runs.run import report_run
 
     return report_run(Path(folder), settings, started)
@@ -82,3 +110,16 @@ def sweep(
     from qpub_jax.sweeps.run import run_sweep
 
     return run_sweep(config, Path(out), settings, progress)
+
+
+def _as_library(error: InputError) -> LibraryInput:
+    """Only reading shows that an input is a library. Any other error is raised again."""
+    from qpub_jax.readers.library import LibraryInput
+
+    if not isinstance(error, LibraryInput):
+        raise error
+    return error
+
+
+def _holds_a_library(folder: Path) -> bool:
+    return (folder / FITS).is_dir()

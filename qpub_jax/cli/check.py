@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from qpub_jax.api import runs as api
-from qpub_jax.cli import common
+from qpub_jax.cli import common, library
 from qpub_jax.cli.common import Assignments, Input
 
 Json = Annotated[bool, typer.Option("--json", help="Print everything as JSON.")]
@@ -31,6 +31,9 @@ def check(source: Input, as_json: Json = False, assignments: Assignments = None)
     found = api.check(source, settings=common.overrides(assignments))
     if as_json:
         print(format_json(found), end="")
+        return
+    if "substrate_statuses" in found:
+        library.describe(found)
         return
     sections = {
         "Read": _read(found),

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from qpub_jax.api import runs as api
-from qpub_jax.cli import common
+from qpub_jax.cli import common, library
 from qpub_jax.cli.common import Assignments, Input, Seed
 from qpub_jax.cli.r_flags import r_output_folder
 from qpub_jax.results.result import Result
@@ -69,6 +69,9 @@ def _shortened(sequence: str) -> str:
 
 def _present(result: Result) -> None:
     summary, factors = result.summary, result.factors
+    if "substrate_statuses" in summary:
+        library.present(result)
+        return
     common.say_notes(summary["notes"])
     largest = result.amounts.groupby("sequence")["median"].mean().nlargest(_ROWS_SHOWN).index
     shown = factors.loc[factors["sequence"].isin(largest), ["sequence", "median", "q05", "q95", "status"]]

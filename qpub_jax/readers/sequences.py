@@ -93,8 +93,13 @@ def parse_notation(written: str, small_residues: bool = False) -> Form | None:
     if _PLACE in written:
         return None
     text = _RANGE.sub(r"\1", _BRACKETED_FLANKS.sub("", written.strip().strip("*'")))
+    text = re.sub(r"(?<=[A-Z\])])[ _-]?heavy$", "[heavy]", text)
     tags = [tag[1:-1] if tag[0] in "[({" else tag for tag in _TAG.findall(text)]
-    text = "".join(_TAG.sub(_PLACE, text).split())
+    text = _TAG.sub(_PLACE, text)
+    # A remark behind a sequence must not pass for residues.
+    if re.search(r"[A-Z]\0*\s+[a-z]{2}", text):
+        return None
+    text = "".join(text.split())
     charge = ""
     if found := _CHARGE.search(text):
         text, charge = text[: found.start()], found[1] or found[2] or str(len(found[3]))

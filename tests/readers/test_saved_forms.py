@@ -78,6 +78,7 @@ REFUSED = {
     "'start' is not a time": CLEAN.replace("sequence,0", "sequence,start"),
     "appears twice": CLEAN.replace("0.5,2", "2,2.0"),
     "is not a peptide's sequence": CLEAN.replace("YPEGMK", "peak 7"),
+    "'YPEGMK oxidised' is not": CLEAN.replace("YPEGMK", "YPEGMK oxidised"),
     "no row that looks like the intact substrate": lines(HEADER, *ROWS[1:]),
     "no header of a known layout": lines(*ROWS),
     "no rows of data": HEADER,

@@ -32,7 +32,15 @@ def test_flanks_and_marks_are_no_residues(written):
 
 @pytest.mark.parametrize(
     "written",
-    ["GSMK[+8]", "GSMK[136]", "GSMK(UniMod:259)", "GSMK[Label:13C(6)15N(2) (K)]", "<15N>GSMK", "GSMK(Lys8)"],
+    [
+        "GSMK[+8]",
+        "GSMK[136]",
+        "GSMK(UniMod:259)",
+        "GSMK[Label:13C(6)15N(2) (K)]",
+        "<15N>GSMK",
+        "GSMK(Lys8)",
+        "GSMK heavy",
+    ],
 )
 def test_an_isotope_label_makes_a_form_heavy(written):
     assert parse_notation(written).heavy

@@ -196,6 +196,10 @@ class _Reading:
                     if number == len(proteins):
                         proteins.append({})
                     proteins[number][form.proteins] = None
+        if not known and left_out["rows without a sequence"]:
+            raise InputError(
+                f"{table.place(table.header_row, table.roles['sequence'])} is empty. Export it again."
+            )
         self.notes += [Note("ignored", table.subject, f"{kind}: {n}") for kind, n in left_out.items() if n]
         return [f._replace(proteins=";".join(p)) for f, p in zip(known, proteins, strict=True)], numbers
 
