@@ -41,6 +41,8 @@ class Plan:
     """Whether those gradients are in float32. The acceptance test keeps `dtype`."""
     detail: int = 1
     """States that the warm-up sees for each draw."""
+    near_normal: bool = False
+    """Whether `hmc` solves a standard normal exactly, and takes kicks only from the rest of the density."""
 
     @property
     def chains(self) -> int:
