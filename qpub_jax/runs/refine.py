@@ -174,7 +174,7 @@ def _sequence(
 ) -> Sequenced | None:
     settings, weights = config.sequencing, shipped_weights()
     if substrate:
-        return identify(scans, substrate, settings, weights, guesses, config.seed) if scans else None
+        return identify(scans, substrate, settings, weights, guesses) if scans else None
     charged = [
         replace(
             scan, charge=scan.charge or max(1, round(guesses[scan.id][0].mass / (scan.precursor_mz - PROTON)))

@@ -14,6 +14,8 @@ from qpub_jax.spectra.files.spectrum import MAX_POINTS, Spectrum, in_order, look
 from qpub_jax.storage.text import quoted
 
 _MAX_LINE = 1 << 20
+_LINES = re.compile(r"(?:[0-9].*\n)++|.*\n")
+_TWO_CELLS = re.compile(r"(?:[!-~]++[ \t][!-~]++\r?+\n?+)++")
 _NEEDED = ("TITLE", "SCANS", "PEPMASS", "CHARGE", "RTINSECONDS")
 
 
@@ -24,13 +26,14 @@ def read_mgf(path: Path) -> Iterator[Spectrum]:
     One that lists several charges has none. Raises InputError on reaching a damaged part.
     """
     defaults: dict[str, str] = {}
-    fields, peaks, count = defaults, list[list[str]](), 0
-    for number, line in enumerate(_lines(path), 1):
-        inside = fields is not defaults
+    fields, peaks, count, number = defaults, list[str](), 0, 0
+    for line in _lines(path):
+        inside, number = fields is not defaults, number + 1
         try:
             if inside and line[:1].isdigit():
-                peaks.append(line.split()[:2])
-                if len(peaks) > MAX_POINTS:
+                number += line.count("\n")
+                peaks += _pairs(line)
+                if len(peaks) > 2 * MAX_POINTS:
                     raise ValueError(f"the spectrum has more than {MAX_POINTS:,} peaks")
             elif not line or line[0] in "#;!/":
                 continue
@@ -56,23 +59,32 @@ def read_mgf(path: Path) -> Iterator[Spectrum]:
 
 
 def _lines(path: Path) -> Iterator[str]:
+    """Without surrounding space. Lines that start with a digit come many at a time."""
     decoder, rest = None, ""
     for block in streams.blocks(path):
         encoding = "utf-16" if block[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
         decoder = decoder or codecs.getincrementaldecoder(encoding)("replace")
         text = rest + decoder.decode(block)
-        *lines, rest = text.split("\n" if "\n" in text else "\r")
+        text, newline, rest = (text if "\n" in text else text.replace("\r", "\n")).rpartition("\n")
         if len(rest) > _MAX_LINE:
             raise InputError(f"{path} has a line of more than {_MAX_LINE >> 20} MB. Is it MGF?")
-        yield from (line.strip().lstrip("\ufeff") for line in lines)
+        yield from (line.strip().lstrip("\ufeff") for line in _LINES.findall(text + newline))
     yield rest.strip()
 
 
-def _spectrum(fields: dict[str, str], peaks: list[list[str]], index: int) -> Spectrum:
+def _pairs(lines: str) -> list[str]:
+    """The first two cells of each line. A third, such as a fragment's charge, is dropped."""
+    if _TWO_CELLS.fullmatch(lines):
+        return lines.split()
+    rows = [line.split()[:2] for line in lines.split("\n")]
+    if short := next((row for row in rows if len(row) < 2), None):
+        raise ValueError(f"the peak {quoted(short[0])} here or above needs an intensity, after a space")
+    return [cell for row in rows for cell in row]
+
+
+def _spectrum(fields: dict[str, str], peaks: list[str], index: int) -> Spectrum:
     name = fields.get("TITLE") or (f"scan={fields['SCANS']}" if fields.get("SCANS") else f"index={index}")
     try:
-        if any(len(peak) != 2 for peak in peaks):
-            raise ValueError("a peak is not an m/z and an intensity with a space between them")
         mz, intensity = in_order(*np.array(peaks, float).reshape(-1, 2).T)
         precursor = fields.get("PEPMASS", "").split()
         times = [_number(time) for time in re.split(r"(?<=\d)-", fields.get("RTINSECONDS", "")) if time]

@@ -40,7 +40,7 @@ class FragmentError:
 
     def crowding(self, mz: np.ndarray) -> np.ndarray:
         """How much likelier a chance match is because all peptide ions have similar mass defects."""
-        return np.maximum(1, 0.4 / np.hypot(0.03 + 5e-5 * mz, self.sd(mz)))
+        return np.maximum(1, 0.4 / np.sqrt((0.03 + 5e-5 * mz) ** 2 + self.sd(mz) ** 2))
 
 
 ROUGH_ERRORS = (FragmentError(0.012), FragmentError(0.15))

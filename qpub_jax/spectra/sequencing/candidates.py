@@ -1,7 +1,8 @@
 """The cleaved and spliced peptides of a substrate that fit a precursor, and their prior."""
 
+import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -62,6 +63,8 @@ class Substrate:
         span_masses = np.diff(self.cumulative[distinct])[:, 0]
         order = np.argsort(span_masses, kind="stable")
         self.spans, self.span_masses = distinct[order], span_masses[order]
+        self.starts, self.stops = self.spans.T.copy()
+        self.span_lengths = self.stops - self.starts
         self.log_counts = np.log([self.counts[self.folded[a:b]] for a, b in self.spans.tolist()])
         places = np.maximum(size + 1 - np.arange(lengths[-1] + 1), 0) * (np.arange(lengths[-1] + 1) > 0)
         self.log_cleaved = np.log(np.maximum(places, 1) * len(lengths))
@@ -94,7 +97,7 @@ class Substrate:
     def _list_forms(self, variable: Sequence[Rule]) -> None:
         """Every span with each modification that it can carry at all, by mass."""
         self.rules: list[Rule | None] = [None, *variable]
-        spans = np.flatnonzero(np.diff(self.spans)[:, 0] >= self.lengths[0])
+        spans = np.flatnonzero(self.span_lengths >= self.lengths[0])
         shifts = np.array([0, *(rule.mass for rule in variable)])
         rule, span = (part.ravel() for part in np.meshgrid(np.arange(len(shifts)), spans))
         masses = self.span_masses[span] + shifts[rule] + WATER + sum(self.terminal_shifts)
@@ -114,20 +117,23 @@ class Substrate:
             low, high = self.form_masses.searchsorted((wanted - tolerance, wanted + tolerance))
             for form, (span, number) in enumerate(self.forms[low:high].tolist(), low):
                 start, stop = self.spans[span].tolist()
-                log_prior = self.log_counts[span] - self.log_cleaved[stop - start] + np.log(prior)
+                log_prior = self.log_counts[span] - self.log_cleaved[stop - start] + math.log(prior)
                 peak = self.form_masses[form] + isotope * ISOTOPE_SPACING
                 if not (rule := self.rules[number]):
                     found.append(Candidate(((start, stop),), None, log_prior, peak, 0.0))
                 elif isotope in (0, 1):
-                    log_prior += np.log(MODIFIED_PRIOR)
+                    log_prior += math.log(MODIFIED_PRIOR)
                     for position in rule.positions(self.residues[start:stop]):
                         found.append(Candidate(((start, stop),), (position, rule), log_prior, peak, 0.0))
         return found
 
     def spliced(
-        self, mass: float, tolerance: float, bonds: BondScores, error: PrecursorError
+        self, mass: float, tolerance: float, bonds: BondScores, error: PrecursorError, least: float
     ) -> list[Candidate]:
-        """The best by the quick score. Every pair of pieces is scored, as the sum of its pieces' scores."""
+        """The best by the quick score. Every pair of pieces is scored, as the sum of its pieces' scores.
+
+        Beyond the best two, none is returned whose log posterior, but for its class's share, is below `least`.
+        """
         total = np.float32(mass * (1 - 1e-6 * error.ppm) - WATER)
         first, second = self.pairs(mass, tolerance)
         if not len(first):
@@ -137,13 +143,14 @@ class Substrate:
         heads = bonds.at(forward, total - forward).cumsum(axis=0)
         tails = np.zeros_like(heads)
         bonds.at(total - backward[:-1], backward[:-1]).cumsum(axis=0, out=tails[1:])
-        (a, b), (c, d) = self.spans[first].T, self.spans[second].T
+        a, b, c, d = self.starts[first], self.stops[first], self.starts[second], self.stops[second]
         scores = heads[b - a - 1, a] + tails[d - c - 1, d]
         masses = self.span_masses[first] + self.span_masses[second] + WATER + sum(self.terminal_shifts)
         merit = scores + self.log_counts[first] + self.log_counts[second] + error.log_density(mass, masses)
+        merit -= self.log_spliced[b - a + d - c]
         best = np.argpartition(-merit, min(4 * _SPLICED_KEPT, len(merit) - 1))[: 4 * _SPLICED_KEPT]
         found: dict[str, Candidate] = {}
-        least = merit.max() - MARGIN
+        least = max(least, merit.max() - MARGIN)
         for pair in best[np.argsort(-merit[best], kind="stable")].tolist():
             pieces = (int(a[pair]), int(b[pair])), (int(c[pair]), int(d[pair]))
             text = self.spelling(pieces)
@@ -167,7 +174,7 @@ class Substrate:
             )
         first = np.repeat(np.arange(len(masses)), counts)
         second = np.arange(len(first)) + np.repeat(low - counts.cumsum() + counts, counts)
-        length = np.diff(self.spans[first])[:, 0] + np.diff(self.spans[second])[:, 0]
+        length = self.span_lengths[first] + self.span_lengths[second]
         fits = (length >= self.lengths[0]) & (length <= self.lengths[-1])
         return first[fits], second[fits]
 
@@ -181,33 +188,35 @@ class Substrate:
     def spelling(self, pieces: tuple[tuple[int, int], ...]) -> str:
         return "".join([self.folded[start:stop] for start, stop in pieces])
 
-    def spliced_origins(self, text: str) -> Iterator[int]:
+    def spliced_origins(self, text: str) -> int:
+        """In how many ways two pieces give `text`, which has L for I."""
+        origins, count = 0, self.counts.get
         for junction in range(1, len(text)):
-            if not (first := self.counts.get(text[:junction])):
-                return
-            yield first * self.counts.get(text[junction:], 0)
+            if not (first := count(text[:junction])):
+                break
+            origins += first * count(text[junction:], 0)
+        return origins
 
     def spliced_prior(self, text: str) -> float:
-        """-inf where two pieces cannot give `text`, which has L for I."""
-        origins = sum(self.spliced_origins(text))
-        return np.log(origins) - self.log_spliced[min(len(text), self.lengths[-1])] if origins else -np.inf
+        origins = self.spliced_origins(text)
+        return math.log(origins) - self.log_spliced[min(len(text), self.lengths[-1])] if origins else -np.inf
 
     def sequences(self, candidates: Sequence[Candidate]) -> Sequences:
-        rows = [[at for piece in each.pieces for at in range(*piece)] for each in candidates]
-        lengths = np.array([len(row) for row in rows], int)
-        filled = np.arange(lengths.max(initial=1)) < lengths[:, None]
-        masses, kinds = np.zeros(filled.shape), np.zeros(filled.shape, np.int32)
-        places = [at for row in rows for at in row]
-        masses[filled], kinds[filled] = self.masses[places], self.kinds[places]
-        masses[:, 0] += self.terminal_shifts[0]
-        masses[np.arange(len(rows)), lengths - 1] += self.terminal_shifts[1]
-        for row, candidate in enumerate(candidates):
+        shape = len(candidates), max((sum(b - a for a, b in each.pieces) for each in candidates), default=1)
+        masses, kinds = np.zeros(shape), np.zeros(shape, np.int32)
+        for candidate, own_masses, own_kinds in zip(candidates, masses, kinds, strict=True):
+            length = 0
+            for start, stop in candidate.pieces:
+                columns, length = slice(length, length + stop - start), length + stop - start
+                own_masses[columns], own_kinds[columns] = self.masses[start:stop], self.kinds[start:stop]
+            if any(self.terminal_shifts):
+                own_masses[[0, length - 1]] += self.terminal_shifts
             if candidate.modification:
                 position, rule = candidate.modification
-                column = min(max(position, 1), lengths[row]) - 1
-                masses[row, column] += rule.mass
-                if column == position - 1:
-                    kinds[row, column] = kind_of(self.residues[rows[row][column]], rule.name)
+                own_masses[min(max(position, 1), length) - 1] += rule.mass
+                if 1 <= position <= length:
+                    residue = self.residues[candidate.pieces[0][0] + position - 1]
+                    own_kinds[position - 1] = kind_of(residue, rule.name)
         return Sequences(masses, kinds)
 
     def text(self, candidate: Candidate) -> str:

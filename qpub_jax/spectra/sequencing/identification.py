@@ -1,6 +1,6 @@
 """Identifies spectra among the peptides of a substrate, its decoy, and everything else."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from qpub_jax.digest.elements import ISOTOPE_SPACING
 from qpub_jax.digest.peptide import Peptide, parse_rule
 from qpub_jax.spectra.sequencing import accuracy, likelihood
 from qpub_jax.spectra.sequencing.accuracy import FragmentError, PrecursorError
-from qpub_jax.spectra.sequencing.bonds import BondScores, bond_scores, draw_any_sequence
+from qpub_jax.spectra.sequencing.bonds import MAX_MASS, BondScores, any_sequence, bond_scores
 from qpub_jax.spectra.sequencing.candidates import (
     ISOTOPE_PRIORS,
     MARGIN,
@@ -29,11 +29,14 @@ from qpub_jax.spectra.sequencing.scoring import CHUNK, Scorer, adapted_halves, s
 CLEAVED, SPLICED, OTHER = range(3)
 _SHARES = np.array([0.6, 0.05, 0.35])
 """Of cleaved, spliced and other peptides among the spectra. A run's own are learned from this start."""
+_LOG_SHARES = np.log(_SHARES)
 _SHARES_WEIGHT, _SPECIFICITY_WEIGHT = 10, 20
 """How many spectra, and how many cuts, the starts of the two learned priors count for."""
 _NOISE = np.log(1e-3)
 """The log density per dalton of the precursor of a spectrum that holds no peptide."""
-_SHORTLIST, _PILOT, _ENOUGH = 32, 400, 20
+_HOPELESS = 7
+"""A candidate this far below noise needs no other rival."""
+_SHORTLIST, _PILOT, _ENOUGH, _CALIBRATED_ON = 32, 400, 20, 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,7 @@ class _Shortlist(NamedTuple):
 
     @property
     def log_weights(self) -> np.ndarray:
-        return self.log_prior + self.score + np.log(_SHARES)[self.explanation]
+        return self.log_prior + self.score + _LOG_SHARES[self.explanation]
 
 
 class _Scored(NamedTuple):
@@ -82,12 +85,10 @@ def identify(
     settings: SequencingSettings,
     weights: likelihood.Weights,
     guesses: Mapping[str, Sequence[Peptide]],
-    seed: int,
 ) -> Sequenced:
     """Ranks the candidates of each scan. `guesses`, by scan id, are always among them."""
     charged = [[scan] if scan.charge else [scan.with_charge(z) for z in (1, 2, 3)] for scan in scans]
     search, pilot = _calibrated([scan for each in charged for scan in each], substrate, settings)
-    uniforms = np.random.default_rng(seed).random((70, 16))
     found = {
         scan.id: shortlist.sequences.take(shortlist.log_weights.argmax()[None]) for scan, shortlist in pilot
     }
@@ -97,7 +98,7 @@ def identify(
         weights, search.fragments, known, [s for each in charged for s in each]
     ):
         for start in range(0, len(half), CHUNK):
-            for each in _score(half[start : start + CHUNK], search, scorer, guesses, uniforms):
+            for each in _score(half[start : start + CHUNK], search, scorer, guesses):
                 scored[each.scan.id].append(each)
     spectra = [each for each in scored.values() if each]
     spectra = _with_specificity(spectra, search.target)
@@ -137,14 +138,14 @@ def _calibrated(
         sample = sample[:: len(sample) // (size + 1) + 1]
         trials = {search: _pilot(sample, replace(search, spliced=spliced)) for search in searches}
         best = max(trials, key=lambda search: trials[search][0])
-        if len(confident := trials[best][1]) >= _ENOUGH or (confident and len(scans) > _PILOT):
+        if len(confident := _clear(trials[best][1], best)) >= _ENOUGH // 2:
             break
     search = replace(best, spliced=spliced)
     if confident:
         # With the errors of the clearest matches, a second pilot finds the weaker ones too.
         search = _with_errors_of(confident, search)
         if len(confident) < 5 * _ENOUGH and not search.fragments.accurate:
-            confident = _pilot(sample, search)[1] or confident
+            confident = _clear(_pilot(sample, search)[1], search) or confident
             search = _with_errors_of(confident, search)
     decoy = _substrate(residues[::-1], lengths, searches[best], variable)
     return replace(search, decoy=decoy, spliced=settings.spliced), confident
@@ -165,16 +166,33 @@ def _fits(scan: Scan, search: _Search) -> bool:
     return search.target.fits(scan.mass, 1e-6 * search.tolerance * scan.mass)
 
 
-def _pilot(scans: Sequence[Scan], search: _Search) -> tuple[float, list[tuple[Scan, _Shortlist]]]:
-    """The log evidence for the search's assumptions by the quick score, and the confident matches."""
+def _pilot(scans: Sequence[Scan], search: _Search) -> tuple[float, list[tuple[Scan, _Shortlist, BondScores]]]:
+    """The log evidence for the search's assumptions by the quick score, and the matches that beat noise."""
     evidence, confident = 0.0, []
     for scan in scans:
         if (search.spliced or _fits(scan, search)) and (found := _shortlist(scan, search)):
             log_odds = found[0].log_weights.max() - _NOISE
             evidence += np.logaddexp(0, log_odds)
             if log_odds > 3:
-                confident.append((scan, found[0]))
+                confident.append((scan, *found))
     return evidence, confident
+
+
+def _clear(
+    matches: Sequence[tuple[Scan, _Shortlist, BondScores]], search: _Search
+) -> list[tuple[Scan, _Shortlist]]:
+    """Those that a peptide from elsewhere does not explain much better."""
+    return [
+        (scan, shortlist)
+        for scan, shortlist, bonds in matches[:: len(matches) // (_CALIBRATED_ON + 1) + 1]
+        if shortlist.log_weights.max() > _elsewhere(scan, bonds, search) - 5
+    ]
+
+
+def _elsewhere(scan: Scan, bonds: BondScores, search: _Search) -> float:
+    """The log evidence, by the quick score, for a peptide of any sequence."""
+    mass = scan.mass * (1 - 1e-6 * search.precursors.ppm)
+    return any_sequence(bonds, mass) - np.log(len(search.target.lengths))
 
 
 def _shortlist(scan: Scan, search: _Search) -> tuple[_Shortlist, BondScores] | None:
@@ -182,14 +200,16 @@ def _shortlist(scan: Scan, search: _Search) -> tuple[_Shortlist, BondScores] | N
     tolerance = 1e-6 * search.tolerance * scan.mass
     sides = [search.target, *filter(None, [search.decoy])]
     cleaved = [side.cleaved(scan.mass, tolerance) for side in sides]
-    if scan.mass > 10_000 or not (any(cleaved) or search.spliced):
+    if scan.mass > MAX_MASS or not (any(cleaved) or search.spliced):
         return None
     bonds = bond_scores(scan, search.fragments, search.precursors)
     found: list[tuple[Substrate, Candidate]] = []
     for side, whole in zip(sides, cleaved, strict=True):
-        scores = bonds.of(side.sequences(whole).masses) if whole else ()
+        scores = bonds.of(side.sequences(whole).masses).tolist() if whole else ()
         own = [each._replace(quick_score=score) for each, score in zip(whole, scores, strict=True)]
-        own += side.spliced(scan.mass, tolerance, bonds, search.precursors) if search.spliced else []
+        if search.spliced:
+            least = max([_NOISE, *(each.log_prior + each.quick_score - MARGIN for each in own)])
+            own += side.spliced(scan.mass, tolerance, bonds, search.precursors, least)
         found += [(side, each) for each in own if side is search.target or not _is_target(side, each, search)]
     if not found:
         return None
@@ -199,7 +219,7 @@ def _shortlist(scan: Scan, search: _Search) -> tuple[_Shortlist, BondScores] | N
         explanation.astype(int),
         log_prior + search.precursors.log_density(scan.mass, mass),
     )
-    merit = log_prior + score + np.log(_SHARES)[explanation]
+    merit = log_prior + score + _LOG_SHARES[explanation]
     order = np.argsort(-merit, kind="stable")
     targets = order[~decoy[order]]
     # The page needs a rival, and a spliced call always faces the best cleaved peptide.
@@ -219,42 +239,40 @@ def _shortlist(scan: Scan, search: _Search) -> tuple[_Shortlist, BondScores] | N
 def _is_target(decoy: Substrate, candidate: Candidate, search: _Search) -> bool:
     text = decoy.spelling(candidate.pieces)
     return text in search.target.counts or (
-        len(candidate.pieces) > 1 and any(search.target.spliced_origins(text))
+        len(candidate.pieces) > 1 and search.target.spliced_origins(text) > 0
     )
 
 
 def _score(
-    scans: Sequence[Scan],
-    search: _Search,
-    scorer: Scorer,
-    guesses: Mapping[str, Sequence[Peptide]],
-    uniforms: np.ndarray,
-) -> list[_Scored]:
-    """The full score of the shortlists, and the evidence for a peptide from elsewhere."""
-    rows, sequences = [], []
+    scans: Sequence[Scan], search: _Search, scorer: Scorer, guesses: Mapping[str, Sequence[Peptide]]
+) -> Iterator[_Scored]:
+    """The full score of the shortlists, and the evidence for noise or a peptide from elsewhere.
+
+    Only the quick score can be summed over every sequence. So it gives the odds of the best candidate against
+    a peptide from elsewhere. The full score gives its odds against the other candidates and against noise.
+    """
+    rows = []
     for scan in scans:
         shortlist, bonds = _shortlist(scan, search) or (None, None)
-        hopeful = shortlist is not None and shortlist.log_weights.max() > _NOISE - 3
         shortlist, guessed = _with_guesses(shortlist, guesses.get(scan.id, ()), scan, search)
         if shortlist is None:
             continue
-        draws = None
-        if hopeful or guessed.any():
+        if guessed.any():
             bonds = bonds or bond_scores(scan, search.fragments, search.precursors)
-            draws = draw_any_sequence(bonds, scan.mass * (1 - 1e-6 * search.precursors.ppm), uniforms)
-        rows.append((scan, shortlist, draws, guessed))
-        sequences.append(
-            concatenate([shortlist.sequences, draws.sequences]) if draws else shortlist.sequences
+            shortlist = shortlist._replace(score=bonds.of(shortlist.sequences.masses))
+        hopeful = bonds and shortlist.log_weights.max() > _NOISE
+        rows.append(
+            (scan, shortlist, guessed, _elsewhere(scan, bonds, search) if bonds and hopeful else None)
         )
     peaks = [likelihood.peaks_of(row[0], search.fragments) for row in rows]
-    scored = []
-    for (scan, shortlist, draws, guessed), scores in zip(
-        rows, score_all(scorer, peaks, sequences), strict=True
-    ):
-        own, others = np.split(scores, [len(shortlist.texts)])
-        outside = draws.log_evidence(others) - np.log(len(search.target.lengths)) if draws else -np.inf
-        scored.append(_Scored(scan, shortlist._replace(score=own), np.logaddexp(outside, _NOISE), guessed))
-    return scored
+    scores = score_all(scorer, peaks, [row[1].sequences for row in rows])
+    for (scan, quick, guessed, elsewhere), own in zip(rows, scores, strict=True):
+        full = quick._replace(score=own)
+        best = full.log_weights.argmax()
+        if elsewhere is None and full.log_weights[best] > _NOISE - _HOPELESS:
+            elsewhere = _elsewhere(scan, bond_scores(scan, search.fragments, search.precursors), search)
+        outside = -np.inf if elsewhere is None else elsewhere + own[best] - quick.score[best]
+        yield _Scored(scan, full, np.logaddexp(outside, _NOISE), guessed)
 
 
 def _with_guesses(
@@ -265,7 +283,7 @@ def _with_guesses(
     for guess in guesses:
         isotope = min(ISOTOPE_PRIORS, key=lambda k: abs(scan.mass - guess.mass - k * ISOTOPE_SPACING))
         mass, sequence = guess.mass + isotope * ISOTOPE_SPACING, encode([guess])
-        if abs(scan.mass - mass) > 50:
+        if abs(scan.mass - mass) > 50 or scan.mass > MAX_MASS:
             continue
         if shortlist:
             width = max(shortlist.sequences.kinds.shape[1], len(guess.residues))

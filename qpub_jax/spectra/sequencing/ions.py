@@ -51,6 +51,8 @@ ION_TYPES = (
 PRIMARY = 4
 """The first types, on whose peaks the chances of the others depend."""
 CHARGES = np.array([ion.charge for ion in ION_TYPES], np.int32)
+_SHIFTS = np.array([ion.shift for ion in ION_TYPES], np.float32)
+_NONE = 1000.0
 _LOSSES = np.array([_LABILE.get(kind, 0) for kind in KINDS], np.float32)
 
 
@@ -62,35 +64,31 @@ def shifted(values: Array, by: int, axis: int = -1) -> Array:
     return xp.pad(values, widths)[tuple(index)]
 
 
+def look_up(table: Array, rows: Array) -> Array:
+    """`table[rows]`, with rows beyond the end clipped."""
+    return rows.__array_namespace__().take(table, rows, axis=0, mode="clip")
+
+
 def running_sum(values: Array) -> Array:
-    """Along the last axis, by doubling: XLA's cumulative sum is slow on a CPU."""
-    step = 1
-    while step < values.shape[-1]:
-        values, step = values + shifted(values, -step), 2 * step
-    return values
+    """Along the last axis. XLA's own is slow on a CPU, and a matrix product would be imprecise on a GPU."""
+    return (values[..., None, :] * np.tri(values.shape[-1], dtype=np.float32)).sum(axis=-1)
 
 
 def ion_mz(sequences: Sequences) -> Array:
     """By sequence, bond and type. Bond i follows residue i. An ion that cannot exist has m/z 0."""
     masses, kinds = sequences
     xp = masses.__array_namespace__()
-    prefix, losses = running_sum(masses), xp.asarray(_LOSSES)[kinds]
-    parts = {"b": prefix, "y": prefix[..., -1:] - prefix}
-    parts |= {str(size): shifted(prefix, size) - prefix for size in range(1, 6)}
-    lost = {}
-    for part, count in _before_and_after(losses).items():
-        lost[part] = count / xp.maximum(_before_and_after(xp.sign(losses))[part], 1)
-    columns = []
-    for ion in ION_TYPES:
+    losses = look_up(_LOSSES, kinds)
+    before = running_sum(xp.stack([masses, losses, xp.sign(losses)]))
+    after = before[..., -1:] - before
+    bond = shifted(kinds, 1) > 0
+    parts = {}
+    for name, (mass, lost, groups) in (("b", before), ("y", after)):
+        parts[name] = xp.where(bond, mass, -_NONE)
+        parts[f"{name}*"] = xp.where(bond & (groups > 0), mass - lost / xp.maximum(groups, 1), -_NONE)
+    for size in range(1, 6):
         # An internal ion ends before the last residue, but that residue too gives an immonium ion.
-        exists = shifted(kinds, int(ion.part) + 1 if ion.part in "2345" else 1) > 0
-        mass = parts[ion.part] + ion.shift
-        if ion.labile:
-            mass, exists = mass - lost[ion.part], exists & (lost[ion.part] > 1)
-        columns.append(xp.where(exists, mass / ion.charge + PROTON, 0))
-    return xp.stack(columns, axis=-1)
-
-
-def _before_and_after(values: Array) -> dict[str, Array]:
-    before = running_sum(values)
-    return {"b": before, "y": before[..., -1:] - before}
+        exists = shifted(kinds, size + 1) > 0 if size > 1 else bond
+        parts[str(size)] = xp.where(exists, shifted(before[0], size) - before[0], -_NONE)
+    mass = xp.stack([parts[ion.part + "*" * ion.labile] for ion in ION_TYPES], axis=-1)
+    return xp.maximum((mass + _SHIFTS) / CHARGES.astype(np.float32) + PROTON, 0)

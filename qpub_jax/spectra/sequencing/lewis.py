@@ -1,20 +1,21 @@
 """The score of Lewis, Dryden, Hitchcock and Rose, "Peptide Refinement Using A Stochastic Search".
 
-With s = 2 (n - 1) singly charged ions and t kept peaks,
+An ion with lambda = 1 was produced. With t kept peaks, of which s are such ions,
 
-    S1 = sum over ions of lambda * min(3, distance to the nearest peak)
-    S2 = sum over the peaks that are no ion's nearest of the distance to the nearest ion
+    S1 = sum over the singly charged b and y ions of lambda * min(3, distance to the nearest peak)
+    S2 = sum over the other peaks of the distance to the nearest ion
     log L = s log k1 - k1 S1 + (t - s) log k2 - k2 S2
 
-The paper ranks by single draws of lambda, k1 and k2. Here each lambda is its prior mean, and k1 and k2 are
-integrated over their gamma priors, so that a sequence always has the same score.
+The paper ranks by single draws of lambda, k1 and k2. Here lambda is summed out, k1 is integrated on a grid
+and k2 is its conditional mean, so that a sequence always has the same score. The paper's s counts absent ions
+too, which rewards each extra residue: a thorough search then returns strings of glycine and alanine.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
+from jax.nn import log_softmax, logsumexp
 
 from qpub_jax.spectra.sequencing.ions import Array, running_sum, shifted
 from qpub_jax.spectra.sequencing.residues import Sequences
@@ -23,9 +24,10 @@ from qpub_jax.spectra.sequencing.scans import MAX_PEAKS, Scan
 B_OFFSET, Y_OFFSET = 0.85, 18.85
 """The paper's empirical offsets. The physical ones are 1.007 and 19.018."""
 TOLERANCE = 0.5
-_CLEAVAGE = 0.85
+CLEAVAGE = 0.85
 """The chance that a bond breaks. The paper's runs from 0.67 to 1, by a table that it does not print."""
 _WINDOW = 50.0
+_K1 = np.geomspace(3, 150, 12, dtype=np.float32)
 
 
 class KeptPeaks(NamedTuple):
@@ -51,28 +53,19 @@ def fragments(masses: Array) -> tuple[Array, Array]:
 
 def score(_: None, peaks: KeptPeaks, sequences: Sequences) -> Array:
     bond = shifted(sequences.kinds, 1) > 0
-    exists = jnp.concatenate([bond, bond], axis=-1)
+    scale = jnp.where(bond.sum(axis=-1) >= 29, 5, 1)
+    apart = jnp.where(
+        bond[..., None], jnp.abs(jnp.stack(fragments(sequences.masses))[..., None] - peaks.mz), 1e6
+    )
+    s2 = jnp.where(jnp.arange(MAX_PEAKS) < peaks.count, apart.min(axis=(0, -2)), 0).sum(axis=-1)
+    k2 = (3 * scale + peaks.count) / (100 * scale + s2)
+    noise = peaks.count * jnp.log(k2) - k2 * s2
+
+    # By value of k1: how much likelier each ion's nearest peak is as that ion than as noise.
+    k1 = _K1[:, None, None]
+    b, y = (k1 / k2[:, None] * jnp.exp((k2[:, None] - k1) * each.min(axis=-1).clip(max=3)) for each in apart)
     later = np.arange(bond.shape[-1]) > 0
-    produced = _CLEAVAGE * jnp.asarray(
-        np.r_[np.where(later, 0.8, 0.05), np.where(later, 0.8, 0.1)], jnp.float32
-    )
-    ions = jnp.concatenate(fragments(sequences.masses), axis=-1)
-    apart = jnp.where(exists[..., None], jnp.abs(ions[..., None] - peaks.mz), 1e6)
-    nearest = apart.min(axis=-1, keepdims=True)
-    s1 = (exists * produced * jnp.minimum(nearest[..., 0], 3)).sum(axis=-1)
-    noise = ~((apart == nearest) & exists[..., None]).any(axis=-2) & (jnp.arange(MAX_PEAKS) < peaks.count)
-    s2 = jnp.where(noise, apart.min(axis=-2), 0).sum(axis=-1)
-    s = exists.sum(axis=-1)
-    scale = jnp.where(s >= 58, 5, 1)
-
-    def integrated(shape: Array, rate: Array, count: Array, total: Array) -> Array:
-        return (
-            gammaln(shape + count)
-            - gammaln(shape)
-            + shape * jnp.log(rate)
-            - (shape + count) * jnp.log(rate + total)
-        )
-
-    return integrated(5.5 * scale, 0.1 * scale, s, s1) + integrated(
-        3.0 * scale, 100.0 * scale, jnp.maximum(peaks.count - s, 0), s2
-    )
+    beta, gamma = np.where(later, 0.8, 0.05), np.where(later, 0.8, 0.1)
+    bonds = jnp.log(1 - CLEAVAGE + CLEAVAGE * (1 - beta + beta * b) * (1 - gamma + gamma * y))
+    log_prior = log_softmax(scale * (5.5 * np.log(_K1) - 0.1 * _K1)[:, None], axis=0)
+    return noise + logsumexp(log_prior + jnp.where(bond, bonds, 0).sum(axis=-1), axis=0)

@@ -20,7 +20,16 @@ from typing import NamedTuple
 import numpy as np
 
 from qpub_jax.spectra.sequencing.accuracy import FragmentError, student
-from qpub_jax.spectra.sequencing.ions import CHARGES, ION_TYPES, PRIMARY, Array, ion_mz, running_sum, shifted
+from qpub_jax.spectra.sequencing.ions import (
+    CHARGES,
+    ION_TYPES,
+    PRIMARY,
+    Array,
+    ion_mz,
+    look_up,
+    running_sum,
+    shifted,
+)
 from qpub_jax.spectra.sequencing.residues import KIND_MASSES, KINDS, Sequences
 from qpub_jax.spectra.sequencing.scans import ISOTOPE_CLASSES, MAX_MZ, MAX_PEAKS, Scan, isotope_classes
 
@@ -31,7 +40,7 @@ _RANK_SPREAD = 0.75
 """The standard deviation of an ion's log rank around its prediction."""
 _ADAPTATION = 0.15
 """The prior standard deviation of the change of an output weight between runs."""
-_CELLS_PER_MZ = 4
+_CELLS_PER_MZ = 16
 _GROUPS = np.array([[kind in group for kind in KINDS] for group in ("R", "K", "H", "STED", "NQ", "P", "ms")])
 
 
@@ -121,20 +130,18 @@ def match_ions(weights: Weights, peaks: Peaks, sequences: Sequences) -> Ions:
     mz = ion_mz(sequences)
     # Nothing is known of ions below the first peak: the scan may have started there.
     possible = (mz > peaks.mz[0] - 1) & (mz < MAX_MZ) & (xp.asarray(CHARGES) <= peaks.charge)
-    peak = peaks.first_in_cell[(xp.clip(mz, 0, MAX_MZ - 1) * _CELLS_PER_MZ).astype(xp.int32)].astype(xp.int32)
-    borders = (peaks.mz + shifted(peaks.mz, 1)) / 2
-    for _ in range(2):
-        peak = peak + (mz > borders[peak])
-    precision, log_rank = peaks.precision[peak], peaks.log_rank[peak]
-    closeness = xp.where(possible, student((peaks.mz[peak] - mz) * precision), 0) * precision
-    closeness = closeness / peaks.noise[peak]
+    peak = look_up(peaks.first_in_cell, (mz * _CELLS_PER_MZ).astype(xp.int32)).astype(xp.int32)
+    peak = peak + (mz > look_up((peaks.mz + shifted(peaks.mz, 1)) / 2, peak))
+    columns = xp.stack([peaks.mz, peaks.precision, peaks.log_rank, peaks.precision / peaks.noise], axis=-1)
+    found, precision, log_rank, height = xp.moveaxis(look_up(columns, peak), -1, 0)
+    closeness = xp.where(possible, student((found - mz) * precision) * height, 0)
 
     odds = 0.2 * closeness[..., :PRIMARY]
     seen = odds / (1 + odds)
     seen = xp.concatenate([seen, seen * (1 - log_rank[..., :PRIMARY] / 4)], axis=-1)
     hidden = _context(peaks, sequences) @ weights.context
     for table, offset in zip(weights.residues, NEIGHBOURS, strict=True):
-        hidden = hidden + table[shifted(sequences.kinds, offset)]
+        hidden = hidden + look_up(table, shifted(sequences.kinds, offset))
     nearby = [shifted(seen, offset, axis=-2) for offset in NEAR_BONDS]
     inputs = xp.concatenate([xp.maximum(hidden, 0), *nearby, xp.ones_like(seen[..., :1])], axis=-1)
     outputs = inputs @ (weights.output * allowed_inputs(hidden.shape[-1]))
@@ -143,7 +150,8 @@ def match_ions(weights: Weights, peaks: Peaks, sequences: Sequences) -> Ions:
     preference = xp.exp(weights.isotopes)
     preference = preference / ((preference @ peaks.class_shares) * _RANK_SPREAD * 2.5066)[:, None]
     ratio = closeness * xp.exp(-0.5 * ((log_rank - mean) / _RANK_SPREAD) ** 2)
-    ratio = ratio * preference[xp.arange(len(ION_TYPES)), peaks.isotope_class[peak]]
+    by_peak = look_up(preference.T, peaks.isotope_class).ravel()
+    ratio = ratio * look_up(by_peak, peak * len(ION_TYPES) + xp.arange(len(ION_TYPES)))
     return Ions(mz, possible, peak, log_odds, mean, ratio, inputs)
 
 
@@ -159,15 +167,14 @@ def allowed_inputs(hidden: int) -> np.ndarray:
 def _context(peaks: Peaks, sequences: Sequences) -> Array:
     masses, kinds = sequences
     xp = masses.__array_namespace__()
-    before = running_sum(xp.asarray(_GROUPS, xp.float32)[:, kinds])
-    total = before[..., -1:]
+    groups = look_up(_GROUPS.T.astype(np.float32), kinds)
+    before = running_sum(xp.swapaxes(groups, -1, -2)).swapaxes(-1, -2)
+    total = before[..., -1:, :]
     prefix, length = running_sum(masses), (kinds > 0).sum(axis=-1, keepdims=True)
     left = xp.arange(1, kinds.shape[-1] + 1)
-    mobile_protons = peaks.charge - total[0] - 0.5 * (total[1] + total[2])
+    mobile_protons = peaks.charge - total[..., 0] - 0.5 * (total[..., 1] + total[..., 2])
     blocked = xp.abs(masses[..., :1] - xp.asarray(KIND_MASSES, xp.float32)[kinds[..., :1]]) > 0.5
     columns = [
-        *xp.minimum(before, 2) / 2,
-        *xp.minimum(total - before, 2) / 2,
         *(side == count for side in (left, length - left) for count in (1, 2, 3)),
         left / xp.maximum(length, 1) - 0.5,
         xp.minimum(prefix / 1000, 2) - 0.7,
@@ -179,7 +186,10 @@ def _context(peaks: Peaks, sequences: Sequences) -> Array:
         blocked & (left == 1),
         xp.ones(()),
     ]
-    return xp.stack([xp.broadcast_to(column, kinds.shape).astype(xp.float32) for column in columns], axis=-1)
+    others = xp.stack(
+        [xp.broadcast_to(column, kinds.shape).astype(xp.float32) for column in columns], axis=-1
+    )
+    return xp.concatenate([xp.minimum(before, 2) / 2, xp.minimum(total - before, 2) / 2, others], axis=-1)
 
 
 def score(weights: Weights, peaks: Peaks, sequences: Sequences) -> Array:

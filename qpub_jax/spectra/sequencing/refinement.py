@@ -12,11 +12,11 @@ from qpub_jax.config.sequencing import SequencingSettings
 from qpub_jax.digest.peptide import Peptide
 from qpub_jax.spectra.sequencing import accuracy, lewis, likelihood
 from qpub_jax.spectra.sequencing.accuracy import FragmentError, PrecursorError
-from qpub_jax.spectra.sequencing.bonds import bond_scores, draw_any_sequence
+from qpub_jax.spectra.sequencing.bonds import MAX_MASS, any_sequence, bond_scores
 from qpub_jax.spectra.sequencing.chains import Prior, run_chains
 from qpub_jax.spectra.sequencing.moves import Alphabet, Tokens
 from qpub_jax.spectra.sequencing.rankings import Call, Ranking, Sequenced
-from qpub_jax.spectra.sequencing.residues import Sequences, encode, width_for
+from qpub_jax.spectra.sequencing.residues import encode, width_for
 from qpub_jax.spectra.sequencing.scans import Scan, precursor_offset
 from qpub_jax.spectra.sequencing.scoring import CHUNK, Scorer, adapted_halves, score_all, stack
 
@@ -73,8 +73,7 @@ def refine_guesses(
     precursors = accuracy.fit_precursor_error(
         ppm[np.abs(ppm) < settings.precursor_ppm], settings.precursor_ppm
     )
-    rng = np.random.default_rng(seed)
-    uniforms, for_draws = rng.random((settings.steps, settings.chains, 4), np.float32), rng.random((70, 16))
+    uniforms = np.random.default_rng(seed).random((settings.steps, settings.chains, 4), np.float32)
 
     def begin(scans: Sequence[Scan], scorer: Scorer) -> list[_Search]:
         paper = settings.score == "lewis"
@@ -104,11 +103,11 @@ def refine_guesses(
             searches = begin(half[start : start + CHUNK], scorer)
             _sample(scorer, searches, uniforms, hottest=4.0 if settings.score == "fragments" else 10.0)
             _climb(scorer, searches)
-            unrelated = np.full(len(searches), np.nan)
-            if settings.score == "fragments":
-                unrelated = _unrelated(scorer, searches, fragments, precursors, for_draws)
-            for search, log_evidence in zip(searches, unrelated, strict=True):
-                rankings[search.scan.id] = _ranking(search, log_evidence, settings.ranks)
+            for search in searches:
+                unrelated = (
+                    _unrelated(search, fragments, precursors) if settings.score == "fragments" else np.nan
+                )
+                rankings[search.scan.id] = _ranking(search, unrelated, settings.ranks)
     return Sequenced([rankings[scan.id] for scan in scans], fragments, precursors, len(sample))
 
 
@@ -199,26 +198,17 @@ def _climb(scorer: Scorer, searches: Sequence[_Search]) -> None:
         done = best
 
 
-def _unrelated(
-    scorer: Scorer,
-    searches: Sequence[_Search],
-    fragments: FragmentError,
-    precursors: PrecursorError,
-    uniforms: np.ndarray,
-) -> np.ndarray:
-    """The log evidence for noise, or for any peptide of the precursor's mass."""
-    draws = [
-        draw_any_sequence(
-            bond_scores(s.scan, fragments, precursors), s.scan.mass * (1 - 1e-6 * precursors.ppm), uniforms
-        )
-        if s.scan.mass < 10_000
-        else None
-        for s in searches
-    ]
-    sequences: list[Sequences] = [each.sequences if each else encode([]) for each in draws]
-    scores = score_all(scorer, [search.peaks for search in searches], sequences)
-    found = [each.log_evidence(own) if each else -np.inf for each, own in zip(draws, scores, strict=True)]
-    return np.logaddexp(np.array(found) - np.log(_PEPTIDES_PER_DALTON), 0)
+def _unrelated(search: _Search, fragments: FragmentError, precursors: PrecursorError) -> float:
+    """The log evidence for noise, or for any peptide of the precursor's mass.
+
+    Only the quick score can be summed over every sequence, so it gives the odds against the best one found.
+    """
+    if search.scan.mass > MAX_MASS:
+        return 0.0
+    bonds, (sequences, _, scores) = bond_scores(search.scan, fragments, precursors), search.ranked()
+    quick = bonds.of(search.alphabet.space.sequences(search.padded(sequences[:1])).masses)[0]
+    every = any_sequence(bonds, search.scan.mass * (1 - 1e-6 * precursors.ppm)) - np.log(_PEPTIDES_PER_DALTON)
+    return np.logaddexp(every + scores[0] - quick, 0)
 
 
 def _ranking(search: _Search, unrelated: float, ranks: int) -> Ranking:

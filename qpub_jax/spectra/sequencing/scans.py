@@ -8,7 +8,6 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from qpub_jax.digest.elements import ISOTOPE_SPACING, PROTON
-from qpub_jax.spectra.centroids import centroid
 from qpub_jax.spectra.files import streams
 from qpub_jax.spectra.files.mgf import read_mgf
 from qpub_jax.spectra.files.mzml import read_mzml
@@ -83,7 +82,11 @@ def read_scans(path: Path, notes: list[str]) -> list[Scan]:
     scans, seen, unfit = [], Counter[str](), 0
     for spectrum in read_mzml(path, levels=[2]) if is_mzml else read_mgf(path):
         seen[spectrum.id] += 1
-        if scan := prepare_scan(centroid(spectrum)):
+        if not spectrum.centroided:
+            from qpub_jax.spectra.centroids import centroid  # It takes a second to import.
+
+            spectrum = centroid(spectrum)
+        if scan := prepare_scan(spectrum):
             scans.append(replace(scan, id=f"{scan.id} ({seen[scan.id]})") if seen[scan.id] > 1 else scan)
         else:
             unfit += 1
