@@ -34,7 +34,8 @@ def shell(script, folder, first_on_path=Path(sys.executable).parent):
 
 
 def test_the_tutorial_runs(tmp_path):
-    assert "amount_error" in shell("\n".join(blocks("docs/tutorial.md", "sh")), tmp_path)
+    shown = shell("\n".join(blocks("docs/tutorial.md", "sh")), tmp_path)
+    assert "a1,,,," in shown and "LVNELTEFAK: a contaminant" in shown
     assert ",titrated," in (tmp_path / "second" / "factors.csv").read_text()
     assert ",pmol" in (tmp_path / "second" / "amounts.csv").read_text()
 
