@@ -19,7 +19,10 @@ def refine(
     ] = None,
     assignments: Assignments = None,
 ) -> None:
-    """Sequences from MS/MS spectra: refine guesses, or search a substrate (--set substrate.fasta=FILE)."""
+    """Find sequences in MS/MS spectra, from first guesses or from the substrate.
+
+    Example: qpub refine digest.mzML --set substrate.fasta=substrate.fasta --out sequences
+    """
     from qpub_jax.config.load import load_config
 
     config = load_config(None, overrides(assignments))[0]

@@ -14,10 +14,13 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from qpub_jax.config.frames import Loaded
 from qpub_jax.config.load import with_overrides
 from qpub_jax.config.reading import ProductSettings
 from qpub_jax.config.schema import Config
+from qpub_jax.digest.notes import Note
 from qpub_jax.errors import InputError, Interrupted, StorageError
+from qpub_jax.runs.folder import how_to_continue
 from qpub_jax.storage.atomic import PARTIAL, write_text
 
 if TYPE_CHECKING:
@@ -37,17 +40,17 @@ def holds_spectra(config: Config) -> bool:
 
 
 @contextmanager
-def measured(config: Config, folder: Path | None, interrupted: Callable[[], bool]) -> Iterator[Config]:
-    """Runs the unfinished stages, and yields the config of a run on their signals."""
+def measured(loaded: Loaded, folder: Path | None, interrupted: Callable[[], bool]) -> Iterator[Loaded]:
+    """Runs the unfinished stages, and yields the input of a run on their signals."""
     from qpub_jax.runs.quantify import quantify_runs
     from qpub_jax.runs.refine import refine_runs, substrate_of
     from qpub_jax.storage.tables import format_json
 
     def pause(_: str) -> None:
         if interrupted():
-            raise Interrupted(f"Stopped. Continue with `qpub resume` on {folder}." if folder else "Stopped.")
+            raise Interrupted(how_to_continue(folder))
 
-    files, config = _spectra(config), _with_files_of_the_input(config)
+    files, config = _spectra(loaded.config), _with_files_of_the_input(loaded.config)
     substrate = substrate_of(config) or ""
     with ExitStack() as stack:
         stages = (folder or Path(stack.enter_context(TemporaryDirectory()))).absolute() / STAGES
@@ -71,7 +74,9 @@ def measured(config: Config, folder: Path | None, interrupted: Callable[[], bool
                 peptides = _to_measure(identified, substrate)
                 if failures := quantify_runs(files, peptides, scratch, config, pause).failures:
                     raise InputError("\n".join(failures))
-        yield _on_signals(config, identified, quantified)
+        reports = _read_record(identified / "refine.json"), _read_record(quantified / "quantify.json")
+        notes = [Note("assumed", "spectra", text) for report in reports for text in report["notes"]]
+        yield Loaded(_on_signals(config, reports[0]["origins"], quantified), (*loaded.notes, *notes), None)
 
 
 def _inputs(config: Config) -> list[Path]:
@@ -154,13 +159,13 @@ def _read_record(path: Path) -> dict:
         raise InputError(
             f"{path} is missing or damaged. Remove the folder {STAGES} to search again."
         ) from None
-    if record.get("format_version", 0) > FORMAT_VERSION:
-        raise InputError(f"{path} was written by a newer qpub-jax. Upgrade it.")
     return record
 
 
 def _require_same(path: Path, record: dict) -> None:
     before = _read_record(path)
+    if before["format_version"] > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a newer qpub-jax. Upgrade it.")
     changed = sorted(name for name, _ in set(before["sha256"].items()) ^ set(record["sha256"].items()))
     if changed or before["substrate"] != record["substrate"]:
         what = changed[0] if changed else "The substrate"
@@ -200,10 +205,10 @@ def _to_measure(identified: Path, substrate: str) -> pd.DataFrame:
     return pd.concat([table, pd.DataFrame({"sequence": str(intact), "charge": charges})], ignore_index=True)
 
 
-def _on_signals(config: Config, identified: Path, quantified: Path) -> Config:
+def _on_signals(config: Config, weights: dict[str, dict[str, float]], quantified: Path) -> Config:
     """Origins that the user weighted stay as they are."""
     products = dict(config.products)
-    for sequence, origins in _read_record(identified / "refine.json")["origins"].items():
+    for sequence, origins in weights.items():
         own = products.get(sequence, ProductSettings())
         products[sequence] = own.model_copy(update={"origins": own.origins or origins})
     return config.model_copy(update={"input": quantified / "signals.csv", "products": products})

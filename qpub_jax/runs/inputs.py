@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from qpub_jax.config.frames import Loaded
 from qpub_jax.runs.folder import how_to_continue
+from qpub_jax.runs.from_spectra import holds_spectra, measured
 from qpub_jax.system.interrupts import abandonable
 
 if TYPE_CHECKING:
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
 
 def read_input(loaded: Loaded, folder: Path | None, interrupted: Callable[[], bool] | None) -> Job:
     """Without `interrupted`, Ctrl-C acts as it does in any Python code."""
+    if not loaded.frames and holds_spectra(loaded.config):
+        with measured(loaded, folder, interrupted or (lambda: False)) as signals:
+            return _read(signals)
     if interrupted is None:
         return _read(loaded)
     return abandonable(lambda: _read(loaded), interrupted, how_to_continue(folder))

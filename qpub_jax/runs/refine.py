@@ -30,6 +30,7 @@ from qpub_jax.spectra.sequencing.refinement import refine_guesses
 from qpub_jax.spectra.sequencing.residues import MAX_LENGTH
 from qpub_jax.spectra.sequencing.scans import Scan, precursor_offset, read_scans
 from qpub_jax.storage.atomic import write_text
+from qpub_jax.storage.staging import staging
 from qpub_jax.storage.tables import format_json, write_csv
 from qpub_jax.storage.text import quoted
 
@@ -83,7 +84,8 @@ def refine_runs(
             sequencing, sequencing.sequences(), sequencing.checked(products) if products else None, notes
         )
         if out is not None:
-            _write(out, refined, config)
+            with staging(out) as stage:
+                _write(stage, refined, config)
     return refined
 
 

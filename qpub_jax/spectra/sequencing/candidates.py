@@ -132,7 +132,7 @@ class Substrate:
     ) -> list[Candidate]:
         """The best by the quick score. Every pair of pieces is scored, as the sum of its pieces' scores.
 
-        Beyond the best two, none is returned whose log posterior, but for its class's share, is below `least`.
+        Beyond the best two, none is returned whose log prior plus score is below `least`.
         """
         total = np.float32(mass * (1 - 1e-6 * error.ppm) - WATER)
         first, second = self.pairs(mass, tolerance)
