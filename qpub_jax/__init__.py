@@ -1,6 +1,7 @@
 """Absolute peptide amounts from protease digests, by Bayesian mass balance. See docs/python.md."""
 
 from qpub_jax.api.convert import convert
+from qpub_jax.api.model import numpyro_model
 from qpub_jax.api.quantify import quantify
 from qpub_jax.api.refine import refine
 from qpub_jax.api.runs import check, report, resume, run, sweep
@@ -14,6 +15,7 @@ __all__ = [
     "StorageError",
     "check",
     "convert",
+    "numpyro_model",
     "quantify",
     "refine",
     "report",

@@ -25,6 +25,22 @@ class SplitDensity(NamedTuple):
         return self.exact(position)
 
 
+class NearNormalDensity(NamedTuple):
+    """A log density that is close to a standard normal in most of its many coordinates.
+
+    A step solves the normal exactly, as a rotation, and only the rest kicks (Shahbaba et al., 2014). So
+    those coordinates add no error, and do not shorten the step. The trajectory follows `rounded` in `dtype`,
+    and is tested against `exact`.
+    """
+
+    exact: LogDensity
+    rounded: LogDensity
+    dtype: Any
+
+    def __call__(self, position: Float[Array, " dim"], /) -> Float[Array, ""]:
+        return self.exact(position)
+
+
 class Point(NamedTuple):
     position: Float[Array, " dim"]
     momentum: Float[Array, " dim"]
@@ -38,6 +54,8 @@ def kinetic_energy(momentum: Float[Array, " dim"], position: Any = None) -> Floa
 
 
 def travel(density: LogDensity, start: Point, step_size: Array, kicks: Array) -> Point:
+    if isinstance(density, NearNormalDensity):
+        return _rotate(density, start, step_size, kicks)
     if not isinstance(density, SplitDensity):
         return Point._make((*_leapfrog(density, start[:4], step_size, kicks), start.smooth_gradient))
 
@@ -52,6 +70,25 @@ def travel(density: LogDensity, start: Point, step_size: Array, kicks: Array) ->
 
     end = jax.lax.fori_loop(0, kicks, kick_to_kick, start)
     return end._replace(logdensity=density.exact(end.position))
+
+
+def _rotate(density: NearNormalDensity, start: Point, step_size: Array, steps: Array) -> Point:
+    angle = step_size.astype(density.dtype)
+
+    def step(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        position, momentum, gradient = state
+        momentum += angle / 2 * (gradient + position)
+        position, momentum = (
+            jnp.cos(angle) * position + jnp.sin(angle) * momentum,
+            jnp.cos(angle) * momentum - jnp.sin(angle) * position,
+        )
+        gradient = jax.grad(density.rounded)(position)
+        return position, momentum + angle / 2 * (gradient + position), gradient
+
+    state = tuple(field.astype(density.dtype) for field in (start.position, start.momentum, start.gradient))
+    ends = jax.lax.fori_loop(0, steps, step, state)
+    position, momentum, gradient = (field.astype(start.position.dtype) for field in ends)
+    return Point(position, momentum, density.exact(position), gradient, start.smooth_gradient)
 
 
 def _leapfrog(density: LogDensity, state: tuple[Any, ...], step_size: Array, steps: Array | int) -> Any:

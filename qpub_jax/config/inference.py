@@ -12,11 +12,12 @@ Fraction = Annotated[float, Field(gt=0, lt=1)]
 
 
 class ModelSettings(Section):
-    likelihood: Literal["propagated", "gaussian", "asymmetric"] = "propagated"
-    """`propagated` carries the signals' noise through the balance. `gaussian` is the thesis's model and
-    `asymmetric` the R package's."""
+    likelihood: Literal["auto", "flow", "propagated", "gaussian", "asymmetric"] = "auto"
+    """`flow` models the whole digest, undetected peptides included. `propagated` carries the signals' noise
+    through the balance of the detected ones. `auto` chooses between the two. `gaussian` is the thesis's model
+    and `asymmetric` the R package's."""
     prior: Literal["hierarchical", "uniform", "log-uniform"] | None = None
-    """By default `hierarchical` with the `propagated` likelihood and `uniform` with the others."""
+    """By default `uniform` with `gaussian` and `asymmetric`, and otherwise `hierarchical`."""
     lower: PositiveFloat = 1e-4
     """The lower bound of every factor."""
     upper: PositiveFloat = 1e4
@@ -28,7 +29,7 @@ class ModelSettings(Section):
     leave_out_replicate: str | None = None
     """The same for one kinetic, named as `condition/replicate`."""
     undetected: bool = True
-    """`propagated` only: allow for peptides that were formed but not detected."""
+    """Allow for peptides that were formed but not detected. `false` needs the `propagated` likelihood."""
     comparisons: list[tuple[NonNegativeInt, NonNegativeInt]] | None = None
     """`gaussian` and `asymmetric` only: pairs of time indices, from 0. By default successive times."""
     positions: Literal["covered", "shortest"] = "covered"
@@ -74,8 +75,8 @@ class DreamSettings(Section):
 
 
 class HmcSettings(Section):
-    acceptance: Fraction = 0.8
-    """The acceptance rate that the step size aims at."""
+    acceptance: Fraction | None = None
+    """The acceptance rate that the step size aims at. By default 0.9 for `flow`, and otherwise 0.8."""
     max_steps: Annotated[int, Field(ge=1, le=65536)] = 256
     """The most leapfrog steps in a trajectory."""
 
@@ -95,8 +96,8 @@ class AmSettings(Section):
 
 
 class SamplerSettings(Section):
-    name: Literal["auto", "dream", "hmc", "nuts", "am"] = "auto"
-    """`auto` chooses by the model and the number of parameters."""
+    name: Literal["auto", "dream", "hmc", "nuts", "am", "laplace"] = "auto"
+    """`auto` chooses by the model and the number of parameters. `laplace` is a fast normal approximation."""
     chains: Annotated[int, Field(ge=2, le=65536)] | None = None
     """By default as many as suit the sampler, the device and its memory."""
     device: Literal["auto", "cpu", "gpu"] = "auto"

@@ -16,10 +16,9 @@ from qpub_jax.identifiability.rough_fit import SIMILAR_AMOUNTS, SIMILAR_FACTORS,
 from qpub_jax.identifiability.spectrum import Spectrum, spectrum
 from qpub_jax.identifiability.uncertainty import evidence, noisy_uncertainty
 from qpub_jax.model.problem import Problem
-from qpub_jax.model.uncertainty import Uncertainty
+from qpub_jax.model.uncertainty import Z90, Uncertainty
 from qpub_jax.system.threads import blas_threads, cores
 
-_Z90 = 1.645
 _SPECTRUM_PRODUCTS, _SPECTRUM_ENTRIES, _SPECTRUM_WORK = 3500, 6e7, 3e11
 _DIFFERENTIATED_ENTRIES = 2e6
 # Signals that scatter less than this about a smooth curve may be free of noise.
@@ -121,7 +120,7 @@ def assess(problem: Problem, own: Uncertainty | None = None, differentiate: bool
         noise_free=exact,
         informed_directions=uncertainty.informed,
         rough_factors=spread(uncertainty.factors, index, prior.fixed),
-        expected_fold=spread(np.exp(_Z90 * np.maximum(uncertainty.sd, other.sd)), index, 1),
+        expected_fold=spread(np.exp(Z90 * np.maximum(uncertainty.sd, other.sd)), index, 1),
         undecided=(spread(uncertainty.undecided, index, 0) == 1) & np.isnan(prior.titrated),
         groups=tuple(tuple(sequences[k] for k in index[group]) for group in find_groups(uncertainty, exact)),
         titrate=tuple(Titrate(sequences[index[product]], gain) for product, gain in plan),

@@ -103,7 +103,7 @@ class Fit(NamedTuple):
 
 def noisy_balance(problem: Problem) -> NoisyBalance:
     data, runs = problem.denoised, segments(problem.digest, problem.settings.positions)
-    own_unit = problem.digest.substrate_source != "signal" and problem.prior.anchored
+    own_unit = problem.prior.own_unit
     shared = (data.start_error**2 * np.bincount(data.sample, minlength=len(data.samples)))[data.sample]
     lost_variance = np.where(data.measured & (not own_unit), data.lost_variance, np.inf)
     shortest = min(len(sequence) for sequence in problem.digest.sequences)

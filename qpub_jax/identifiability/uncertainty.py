@@ -8,9 +8,8 @@ from scipy import linalg
 
 from qpub_jax.identifiability.noisy_balance import Fit, NoisyBalance
 from qpub_jax.identifiability.rough_fit import Belief
-from qpub_jax.model.uncertainty import Uncertainty
+from qpub_jax.model.uncertainty import MOST_PRODUCTS, Uncertainty
 
-MOST_PRODUCTS = 2500
 _GAUGE_SPREAD = 1e-3
 
 

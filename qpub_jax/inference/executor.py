@@ -16,7 +16,7 @@ from qpub_jax.inference.devices import sharing
 from qpub_jax.inference.plan import Plan, array_size
 from qpub_jax.inference.samplers import SAMPLERS, Population, Sampler
 from qpub_jax.model.base import Target
-from qpub_jax.system.compilation import QUICK_COMPILATION, REPEATABLE_ON_GPU
+from qpub_jax.system.compilation import QUICK_COMPILATION, REPEATABLE_ON_GPU, SMALL_KERNELS
 from qpub_jax.system.threads import cores
 
 _POLL_SECONDS = 0.05
@@ -111,7 +111,7 @@ class Executor:
         if self._compiled is None:
             with jax.enable_x64(self._plan.dtype == "float64"), jax.default_device(self.devices[0]):
                 small = array_size(arguments[0][0]) < _SMALL * self._width
-                on_cpu = QUICK_COMPILATION if small else None
+                on_cpu = SMALL_KERNELS if self._plan.near_normal else QUICK_COMPILATION if small else None
                 options = on_cpu if self.devices[0].platform == "cpu" else REPEATABLE_ON_GPU
                 self._compiled = self.program.lower(*arguments).compile(options)
         return self._compiled

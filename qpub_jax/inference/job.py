@@ -19,7 +19,7 @@ from qpub_jax.model.base import Model, Target
 from qpub_jax.model.calibration import Calibration, calibrate
 from qpub_jax.model.prior import Earlier
 from qpub_jax.model.problem import Problem
-from qpub_jax.model.registry import choose_model, model_named
+from qpub_jax.model.registry import choose_model, model_named, model_of, reason_for
 from qpub_jax.readers import product_settings, read_digest
 from qpub_jax.storage.posterior import read_factors
 
@@ -48,25 +48,36 @@ class Job:
     def _parts(self) -> tuple[Digest, Digest | None]:
         return split(self.digest, self.config.model.leave_out_time, self.config.model.leave_out_replicate)
 
-    @property
+    @cached_property
     def left_out(self) -> Digest | None:
-        return self._parts[1]
+        aside = self._parts[1]
+        return aside and self.model.corrected(aside, self.config.substrate)
 
     @cached_property
+    def _as_read(self) -> Problem:
+        products = product_settings(self.config, self.digest)
+        return Problem(self._parts[0], self.config.model, products, self.earlier, self.config.substrate)
+
+    @property
     def problem(self) -> Problem:
-        return Problem(
-            self._parts[0], self.config.model, product_settings(self.config, self.digest), self.earlier
-        )
+        return self.model.problem
 
     @cached_property
     def model(self) -> Model[Target]:
         if self.stored is None:
-            return choose_model(self.problem)
-        return model_named(self.stored.name)(self.problem, self.config.model.likelihood, self.stored.target)
+            return choose_model(self._as_read, self.config.sampler.name)
+        kind = model_named(self.stored.name)
+        return model_of(kind, self._as_read, self.config.model.likelihood, self.stored.target)
+
+    @property
+    def reason(self) -> str:
+        """Why that model runs."""
+        return reason_for(self.model, self._as_read, self.config.sampler.name)
 
     @cached_property
     def calibration(self) -> Calibration:
-        return calibrate(self.digest, self.config.substrate, self.model.knows_unit)
+        problem = self.problem
+        return calibrate(problem.digest, problem.substrate, self.model.knows_unit, problem.standards.slope)
 
     @property
     def resolved_config(self) -> Config:

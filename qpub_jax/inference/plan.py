@@ -11,8 +11,8 @@ from qpub_jax.errors import InputError
 from qpub_jax.inference.devices import memory_of
 from qpub_jax.model.base import Hints, Target
 
-_CPU_CHAINS = {"dream": 64, "am": 16, "nuts": 4, "hmc": 4}
-_GPU_CHAINS = {"dream": 1024, "am": 256, "nuts": 32, "hmc": 64}
+_CPU_CHAINS = {"dream": 64, "am": 16, "nuts": 4, "hmc": 4, "laplace": 8}
+_GPU_CHAINS = {"dream": 1024, "am": 256, "nuts": 32, "hmc": 64, "laplace": 8}
 _COSTLY_CHAINS = 8
 # More chains share a step's fixed cost, as long as each is long enough for R-hat.
 _ESS_PER_CHAIN, _MOST_CPU_CHAINS = 64, 256
@@ -20,6 +20,8 @@ _THINNING_BUDGET = 3e9
 _SUBSTEPS = 3
 # So few chains give too few gradients for a dense metric, unless the states between the draws count too.
 _FEW_CHAINS, _DETAIL = 8, 4
+# A draw's states may hold this many coordinates together, which bounds a chunk's memory.
+_DETAILED_VALUES = 100_000
 
 
 @dataclass(frozen=True)
@@ -70,9 +72,10 @@ def make_plan(
     else:
         groups = 2 if on_cpu and chains % 2 == 0 else 1
     archive = 4096 if chains >= _CPU_CHAINS["dream"] else int(np.clip(10 * target.dim, 1024, 4096))
-    draws = 64 if hamiltonian else max(32, 2 * -(-archive // (2 * chains)))
+    draws = 64 if hamiltonian or name == "laplace" else max(32, 2 * -(-archive // (2 * chains)))
     largest_thin = int(np.clip(_THINNING_BUDGET / (size * draws * chains), 32, 4096))
-    split = name == "hmc" and hints.split
+    split, near_normal = name == "hmc" and hints.split, name == "hmc" and hints.near_normal
+    detail = _DETAIL if name == "hmc" and chains <= _FEW_CHAINS else 1
     return Plan(
         name,
         groups,
@@ -83,8 +86,9 @@ def make_plan(
         settings.dream.tries if name == "dream" else 1,
         settings.nuts.max_depth if name == "nuts" else 0,
         _SUBSTEPS if split else 1,
-        split and hints.float32_forces,
-        _DETAIL if name == "hmc" and chains <= _FEW_CHAINS else 1,
+        name == "hmc" and hints.float32_forces,
+        int(np.clip(_DETAILED_VALUES // target.dim, 1, detail)),
+        near_normal,
     )
 
 

@@ -22,6 +22,7 @@ from qpub_jax.system.threads import blas_threads
 
 _START, _KEYS, _VALUES = range(3)
 _FLOAT32_TOLERANCE = 0.02
+_LATENT_DRAWS = 64
 # Below this share of the length that its last check foretold, a run is very unlikely to converge.
 _SURELY_SHORT = 0.5
 
@@ -56,7 +57,7 @@ class Sampling:
         self.target, self.plan, self.stop, self.seed = cast(model.target, "float64"), plan, stop, seed
         self.sampler = sampler_for(plan, settings)
         self.sampled = np.r_[model.problem.prior.free, np.ones(len(model.target.nuisance), bool)]
-        self._costly = model.hints().costly_chunks
+        self._costly, self._latent = model.hints().costly_chunks, model.latent
         self.progress, self.draws = progress, draws
         draws.first = progress.first_kept
         self.latest: Verdict | None = None
@@ -78,7 +79,7 @@ class Sampling:
             start = model.start(plan.chains, rng)
             if plan.dtype == "float32":
                 _require_float32_accuracy(target, start, hints.needs_float64)
-            progress = Progress(sampler.begin(target, start, rng), sampler.no_info())
+            progress = Progress(sampler.begin(model, start, rng), sampler.no_info())
         return cls(model, plan, settings, stop, seed, progress, Draws())
 
     @property
@@ -111,7 +112,8 @@ class Sampling:
         drawn = np.asarray(outcome.trace.position)[:, self.plan.detail - 1 :: self.plan.detail]
         positions = population.frame.unwhiten(np.concatenate(drawn))
         values = self.target.values(positions, np.random.default_rng([self.seed, _VALUES, old.chunks]))
-        self.draws.append(values.reshape(self.plan.chains, self.plan.draws, -1))
+        latent = self._latent(positions[:: len(positions) // _LATENT_DRAWS])
+        self.draws.append(values.reshape(self.plan.chains, self.plan.draws, -1), latent)
 
         new = replace(old, population=population, chunks=old.chunks + 1)
         steps = self.plan.draws * population.thin

@@ -1,20 +1,26 @@
 """What a model provides. The layers above use only this, and never ask which model they have."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
+from qpub_kernels.centring import Hierarchy
 from qpub_kernels.whitening import Frame
 
-from qpub_jax.digest.data import Kinetic
+from qpub_jax.config.reading import SubstrateSettings
+from qpub_jax.digest.data import Digest, Kinetic
+from qpub_jax.errors import InputError
 from qpub_jax.model.calibration import Calibration
 from qpub_jax.model.problem import Problem
 from qpub_jax.model.uncertainty import Uncertainty
+
+QUANTILES = (0.5, 0.05, 0.95)
+"""Every table's `median`, `q05` and `q95`."""
 
 
 class Target(Protocol):
@@ -52,6 +58,17 @@ class Start(NamedTuple):
     """In the frame."""
     logarithms: int = 0
     """How many leading coordinates are logarithms of amounts, which suit the log-sqrt transform."""
+    hierarchy: Hierarchy | None = None
+    """Which coordinates are deviations over a spread. `near_normal` needs it, and a diagonal frame."""
+
+
+class Approximation(NamedTuple):
+    """A normal approximation of the posterior."""
+
+    frame: Any
+    """In it the approximation is a standard normal."""
+    logdensity: Callable[[Float[np.ndarray, "point dim"]], Float[np.ndarray, " point"]]
+    """The target's own, on the host, by which the approximation is checked."""
 
 
 class Hints(NamedTuple):
@@ -68,9 +85,11 @@ class Hints(NamedTuple):
     split: bool = False
     """The target has methods `stiff` and `smooth` that add up to `logdensity`, and `smooth` is costly."""
     float32_forces: bool = False
-    """The gradients of those two parts survive float32."""
+    """The gradients of those two parts, or of a `near_normal` target, survive float32."""
     needs_float64: bool = False
     """The posterior is too narrow for float32."""
+    near_normal: bool = False
+    """Every coordinate has a standard normal prior, and the data change most of them little."""
 
 
 class PosteriorSample(NamedTuple):
@@ -78,6 +97,8 @@ class PosteriorSample(NamedTuple):
 
     factors: Float[np.ndarray, "draw product"]
     nuisance: Mapping[str, Float[np.ndarray, " draw"]]
+    latent: Float[np.ndarray, "draw ..."] | None = None
+    """A few hundred other draws, as `Model.latent` gave them."""
 
 
 class AmountCourse(NamedTuple):
@@ -89,6 +110,19 @@ class AmountCourse(NamedTuple):
     """The sd of `gained`; 0 under the models that take signals as exact."""
     scale_error: float
     """The relative sd that all products share: the starting signal's and the injection's."""
+    ceiling: Float[np.ndarray, " product"] | None = None
+    """The most that was loaded of each. With it the noise is log-normal, so that no amount is negative."""
+
+    def amounts(
+        self, factors: Float[np.ndarray, "product draw"], own: Any, shared: Any
+    ) -> Float[np.ndarray, "product time draw"]:
+        """`own` and `shared` are standard normal draws, for the noise and for the scale's error."""
+        scaled = factors[:, None] * np.exp(self.scale_error * shared)
+        if self.ceiling is None:
+            return scaled * (self.gained[..., None] + self.noise[..., None] * own)
+        spread = np.sqrt(np.log1p((self.noise / self.gained.clip(1e-300)) ** 2))
+        amounts = scaled * self.gained[..., None] * np.exp(spread[..., None] * own)
+        return np.minimum(amounts, self.ceiling[:, None, None])
 
 
 T_co = TypeVar("T_co", bound=Target, covariant=True)
@@ -111,12 +145,19 @@ class Model(ABC, Generic[T_co]):
     """The records within its target, by the tag that a checkpoint stores."""
     allows_for_noise: ClassVar[bool] = True
     """Otherwise its intervals ignore the errors of signals and titration, and statuses distrust them."""
+    holds_undetected: ClassVar[bool] = False
+    """Its undetected peptides close the balance, so mass that the products lack is no sign of a poor fit."""
 
     problem: Problem
     likelihood: str
     """The value of `model.likelihood` that gives this run again."""
     stored_target: T_co | None = None
     """From a checkpoint. A run that goes on must keep the target that it began with."""
+
+    @staticmethod
+    def corrected(digest: Digest, substrate: SubstrateSettings) -> Digest:
+        """The digest that its `problem` is to hold, given the one that was read."""
+        return digest
 
     @cached_property
     def target(self) -> T_co:
@@ -137,6 +178,10 @@ class Model(ABC, Generic[T_co]):
     def time_courses(self, scale: Calibration, sample: PosteriorSample) -> Iterator[AmountCourse]:
         """One for each kinetic, in any order, and in the unit of `scale`. Times a factor it is an amount."""
 
+    def latent(self, positions: Float[np.ndarray, "draw dim"]) -> Float[np.ndarray, "draw ..."] | None:
+        """Values that its tables need, but that are too many to diagnose or to keep at every draw."""
+        return None
+
     def balance_signals(self, sample: PosteriorSample) -> Float[np.ndarray, "product column"]:
         """The signals whose balance is shown, in the columns and the unit of `problem.denoised`."""
         return self.problem.denoised.gained
@@ -146,8 +191,15 @@ class Model(ABC, Generic[T_co]):
         """Whether the factors can be related to the substrate's own, which absolute amounts need."""
         return self.problem.digest.substrate_source != "inferred"
 
-    def uncertainty(self) -> Uncertainty | None:
-        """Its own normal approximation, for `qpub check`, the statuses and the titration planner.
+    def approximation(self) -> Approximation:
+        """For `sampler.name=laplace`."""
+        raise InputError(
+            f"The {self.likelihood} model has no normal approximation. Use model.likelihood=flow, or another "
+            "sampler.name."
+        )
+
+    def uncertainty(self, sample: PosteriorSample | None = None) -> Uncertainty | None:
+        """For the statuses and the titration planner: from `sample`, or for `qpub check` from the curvature.
 
         `None` leaves them to the linearised balance in `identifiability`.
         """

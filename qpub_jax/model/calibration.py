@@ -17,16 +17,18 @@ class Calibration:
     unit: str
     line: TitrationFit | None
     loaded: float | None
+    standard_slope: float | None = None
+    """Where only the products' standards give amounts, the signal per amount at a factor of 1."""
 
     @property
     def absolute(self) -> bool:
-        return self.line is not None or self.loaded is not None
+        return self.line is not None or self.loaded is not None or self.standard_slope is not None
 
     def slope(self, start: float) -> float:
         """Signal per amount: the titration's line, rescaled so that `loaded` gives the signal `start`."""
         if self.loaded is not None:
             return start / (self.loaded + (self.line.intercept / self.line.slope if self.line else 0))
-        return self.line.slope if self.line else start
+        return self.line.slope if self.line else self.standard_slope or start
 
     @property
     def error(self) -> float:
@@ -39,8 +41,15 @@ class Calibration:
         return float(np.nan_to_num(error))
 
 
-def calibrate(digest: Digest, settings: SubstrateSettings, knows_unit: bool) -> Calibration:
+def calibrate(
+    digest: Digest, settings: SubstrateSettings, knows_unit: bool, standard_slope: float | None = None
+) -> Calibration:
     """`knows_unit` is the model's: see `Model.knows_unit`."""
+    if standard_slope is not None:
+        units = (titration.unit for titration in digest.product_titrations.values())
+        return Calibration(
+            settings.unit or next(filter(None, units), "as spiked"), None, None, standard_slope
+        )
     titration = digest.titration if digest.substrate_source == "signal" else None
     if not knows_unit or not (titration or settings.loaded):
         return Calibration(RELATIVE, None, None)

@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 from qpub_jax.config.inference import ModelSettings
 from qpub_jax.config.reading import ProductSettings
 from qpub_jax.digest.data import Digest
-from qpub_jax.digest.titration import titrated_factor
 from qpub_jax.errors import InputError
+from qpub_jax.model.standards import Standards
 
 TYPICAL_SPREAD = 1.5
 _SPREAD_WEIGHT = 10.0
@@ -108,6 +108,8 @@ class Prior:
     fixed: PerProduct
     titrated: PerProduct
     density: PriorDensity
+    own_unit: bool = False
+    """Given factors have a unit that the substrate does not share, so its own factor is a parameter."""
 
     @property
     def free(self) -> np.ndarray:
@@ -140,13 +142,16 @@ class Prior:
             pooling and Pooling(pooling.member[free], pooling.centre, pooling.log_signal[free]),
             measured and Measured(*(field[..., free] for field in measured)),
         )
-        return Prior(self.lower[free], self.upper[free], self.fixed[free], self.titrated[free], density)
+        return Prior(
+            self.lower[free], self.upper[free], self.fixed[free], self.titrated[free], density, self.own_unit
+        )
 
 
 def build_prior(
     digest: Digest,
     settings: ModelSettings,
     products: Mapping[str, ProductSettings],
+    standards: Standards,
     typical: tuple[float, PerProduct],
     bound_scale: float = 1.0,
     earlier: Earlier | None = None,
@@ -154,17 +159,22 @@ def build_prior(
     """`typical` is the one factor that would close the overall balance, and each product's mean signal."""
     count = len(digest.products)
     lower, upper = np.full(count, settings.lower * bound_scale), np.full(count, settings.upper * bound_scale)
-    fixed, titrated, error = np.full((3, count), np.nan)
+    fixed, titrated, error = np.full(count, np.nan), standards.value, standards.error
     for index, sequence in enumerate(digest.sequences):
         own = products.get(sequence, _NOTHING_KNOWN)
         lower[index], upper[index] = own.lower or lower[index], own.upper or upper[index]
         fixed[index] = own.fixed or np.nan
-        titrated[index], error[index] = _titration(digest, sequence, own)
         _check_bounds(sequence, lower[index], upper[index], titrated[index])
     if not np.isnan(fixed).any():
         raise InputError("Every product has a fixed factor, so nothing is left to infer. Free at least one.")
 
     measured, inherited = _measured(digest.sequences, titrated, error, earlier)
+    anchored = measured is not None or np.isfinite(fixed).any()
+    own_unit = (
+        standards.slope is not None
+        if standards.absolute
+        else anchored and digest.substrate_source != "signal"
+    )
     uniform: np.ndarray | None = np.zeros(count)
     pooling = None
     if settings.chosen_prior == "uniform":
@@ -172,25 +182,14 @@ def build_prior(
     elif settings.chosen_prior == "hierarchical":
         factor, signal = typical
         given = np.log(np.fmax(fixed, titrated))
-        unit_is_given = digest.substrate_source != "signal" and np.isfinite(given).any()
+        unit_is_given = own_unit and np.isfinite(given).any()
         centre = np.nanmean(given) if unit_is_given else np.log(factor)
         log_signal = np.log(np.maximum(signal, signal[signal > 0].min() / 2))
         pooling = Pooling((~inherited).astype(float), np.float64(centre), log_signal - log_signal.mean())
-    return Prior(lower, upper, fixed, titrated, PriorDensity(uniform, pooling, measured))
+    return Prior(lower, upper, fixed, titrated, PriorDensity(uniform, pooling, measured), bool(own_unit))
 
 
 _NOTHING_KNOWN = ProductSettings()
-
-
-def _titration(digest: Digest, sequence: str, own: ProductSettings) -> tuple[float, float]:
-    if sequence not in digest.product_titrations:
-        return own.value or np.nan, own.error or np.nan
-    if digest.titration is None:
-        raise InputError(
-            f"products.{sequence}.titration needs substrate.titration, since a factor is the ratio of the "
-            "two slopes. Add it, or give value and error."
-        )
-    return titrated_factor(digest.titration, digest.product_titrations[sequence])
 
 
 def _check_bounds(sequence: str, lower: float, upper: float, titrated: float) -> None:

@@ -1,13 +1,13 @@
 """A digest and the settings, with the parts that the models and the checks share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from qpub_jax.config.inference import ModelSettings
-from qpub_jax.config.reading import ProductSettings
+from qpub_jax.config.reading import ProductSettings, SubstrateSettings
 from qpub_jax.digest.data import Digest
 from qpub_jax.digest.positions import segments
 from qpub_jax.digest.reference import gains, product_pools, starting_signals, substrate_signals
@@ -17,6 +17,7 @@ from qpub_jax.model.prior import Earlier, Prior, build_prior
 from qpub_jax.model.published.centre import Centre, find_centre, free_regression
 from qpub_jax.model.published.regression import Regression
 from qpub_jax.model.published.steps import Steps, product_scale, signal_steps
+from qpub_jax.model.standards import Standards, standards
 
 _QUICK_DESIGN, _LARGEST_DESIGN = 1e6, 2e8
 _REPLICATES_DIFFER = 1e-3
@@ -30,6 +31,11 @@ class Problem:
     settings: ModelSettings
     products: Mapping[str, ProductSettings]
     earlier: Earlier | None = None
+    substrate: SubstrateSettings = field(default_factory=SubstrateSettings)
+
+    @cached_property
+    def standards(self) -> Standards:
+        return standards(self.digest, self.substrate, self.products)
 
     @cached_property
     def prior(self) -> Prior:
@@ -38,7 +44,9 @@ class Problem:
                 "One product and no substrate leave nothing to balance. Give substrate.remaining."
             )
         scale = product_scale(self.digest, self.settings) if self.settings.scale_products else 1.0
-        return build_prior(self.digest, self.settings, self.products, self._typical(), scale, self.earlier)
+        return build_prior(
+            self.digest, self.settings, self.products, self.standards, self._typical(), scale, self.earlier
+        )
 
     @cached_property
     def steps(self) -> Steps:
@@ -55,11 +63,18 @@ class Problem:
 
     @cached_property
     def denoised(self) -> Denoised:
-        return denoise(self.digest)
+        return denoise(self.digest, self.substrate.remaining_error)
+
+    @property
+    def suits_regression(self) -> bool:
+        """A regression has no parameter for the substrate's own factor, where standards set another unit."""
+        return not (self.prior.own_unit and self.digest.substrate_source == "signal")
 
     @cached_property
     def noise_free(self) -> bool:
         """Whether the balance closes to rounding, with equations to spare that noise would have broken."""
+        if not self.suits_regression:
+            return False
         steps = self.steps
         size = steps.weight.size * len(self.digest.products)
         if size > _LARGEST_DESIGN or (size > _QUICK_DESIGN and self._replicates_differ()):

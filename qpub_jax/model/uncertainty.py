@@ -5,6 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+MOST_PRODUCTS = 2500
+"""Only the most abundant are assessed."""
+UNDECIDED_WIDTH = 16.0
+"""A factor counts as left to the prior where the ends of its 90 % interval have a larger ratio."""
+Z90 = 1.645
+
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
@@ -16,10 +22,27 @@ class Uncertainty:
     """Means over samples and times."""
     covariance: Float[np.ndarray, "assessed assessed"]
     undecided: Bool[np.ndarray, " assessed"]
-    """The data do not halve the prior's variance."""
+    """Left to the prior."""
     informed: int
     """The number of directions about which the data say more than the prior."""
 
     @property
     def sd(self) -> Float[np.ndarray, " assessed"]:
         return np.sqrt(np.diag(self.covariance).clip(0))
+
+
+def from_draws(
+    factors: Float[np.ndarray, "draw product"], signal: Float[np.ndarray, " product"], free: np.ndarray
+) -> Uncertainty:
+    """A direction counts as informed where it is as narrow as a decided factor."""
+    median, widest = np.median(factors, axis=0), (np.log(UNDECIDED_WIDTH) / (2 * Z90)) ** 2
+    ranked = np.flatnonzero(free)[np.argsort(-(median * signal)[free], kind="stable")]
+    index = np.sort(ranked[:MOST_PRODUCTS])
+    covariance = np.atleast_2d(np.cov(np.log(factors[:, index]).T))
+    # Fewer draws than products would show directions of no width, so correlations shrink towards none.
+    variance, kept = np.diag(covariance), len(factors) / (len(factors) + len(index))
+    covariance = kept * covariance + np.diag((1 - kept) * variance)
+    informed = int(np.sum(np.linalg.eigvalsh(covariance) < widest))
+    return Uncertainty(
+        index, median[index], (median * signal)[index], covariance, variance > widest, informed
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from qpub_kernels.laplace import RELIABLE_K
 
 from qpub_jax.digest.data import Digest
 from qpub_jax.digest.positions import uncovered_positions
@@ -35,11 +36,18 @@ def _convergence(posterior: Posterior) -> Iterator[str]:
             "with `qpub resume`, raising `stop.max_seconds` or `stop.max_draws` if one of them ended it. If "
             f"R-hat stays high, try `sampler.name={other}`, or titrate the peptides that `qpub check` names."
         )
-    divergent = run.sampler.describe(run.progress.info, run.progress.steps).get("divergent", 0)
+    if not run.sampler.exact:
+        check = "passes its check" if posterior.trusted else "fails its check, so distrust the intervals"
+        yield (
+            f"These results are approximate: they come from a normal fitted at the mode. It {check} (Pareto "
+            f"k {posterior.sampling['pareto_k']:.2g}, against a limit of {RELIABLE_K}). For final results "
+            "leave `sampler.name` at `auto`."
+        )
+    divergent = posterior.sampling.get("divergent", 0)
     if run.kept and divergent > _DIVERGENT:
         yield (
             f"{divergent:.0%} of the trajectories diverged, so the tails may be missed. Run again with "
-            f"`sampler.{run.plan.sampler}.acceptance=0.95` or `sampler.name=dream`."
+            f"`sampler.{run.plan.sampler}.acceptance=0.97`."
         )
 
 
@@ -48,6 +56,12 @@ def _model(
 ) -> Iterator[str]:
     problem = posterior.problem
     yield from posterior.model.warnings(posterior.sample)
+    if (
+        posterior.model.allows_for_noise
+        and not problem.noise_free
+        and problem.denoised.noise.source == "an assumption"
+    ):
+        yield "Too few signals to estimate their noise: 20 % is assumed. Add replicates or time points."
     measured = posterior.digest.substrate_source != "inferred"
     if measured and check and check.excess > _TOO_MUCH_EXCESS and not problem.noise_free:
         yield (
@@ -55,7 +69,8 @@ def _model(
             "more than the substrate lost. Look for a wrong sequence, a saturated signal or a wrong fixed "
             "factor."
         )
-    uncovered = uncovered_positions(posterior.digest)
+    modelled = posterior.model.holds_undetected
+    uncovered = [] if modelled else uncovered_positions(posterior.digest)
     covered = 1 - len(uncovered) / len(posterior.digest.substrate)
     if measured and accounted and accounted["median"] < _POORLY_ACCOUNTED * covered:
         yield (
@@ -63,7 +78,7 @@ def _model(
             "rest is taken to be undetected peptides, so the common scale of the factors is uncertain. "
             "Titrating one abundant product would pin it."
         )
-    elif check and check.deficit > _TOO_MUCH_DEFICIT and not problem.noise_free:
+    elif check and check.deficit > _TOO_MUCH_DEFICIT and not (problem.noise_free or modelled):
         yield (
             f"Mass is missing at {check.deficit:.0%} of the positions and times, by more than the noise "
             "explains. Peptides there went undetected, or the balance does not hold."
@@ -76,7 +91,7 @@ def _model(
 
 def _amounts(posterior: Posterior) -> Iterator[str]:
     scale = posterior.job.calibration
-    if posterior.digest.substrate_source == "inferred":
+    if posterior.digest.substrate_source == "inferred" and not scale.absolute:
         yield (
             "The intact substrate was not measured, so factors and amounts are relative: they compare "
             "products with each other. For absolute amounts give `substrate.remaining` and "
@@ -84,7 +99,9 @@ def _amounts(posterior: Posterior) -> Iterator[str]:
         )
     elif not scale.absolute:
         yield "Amounts are relative to the starting substrate. For absolute amounts give `substrate.loaded`."
-    if scale.line and scale.line.bends:
+    if posterior.digest.titration is not posterior.job.digest.titration:
+        yield "The titration bends, so the substrate's signals were corrected for saturation along its curve."
+    elif scale.line and scale.line.bends:
         yield "The titration bends, so the substrate's signal is not proportional to its amount throughout."
     if scale.line and scale.loaded and scale.loaded > scale.line.largest_amount:
         yield (

@@ -8,10 +8,11 @@ import pandas as pd
 from jaxtyping import Float
 
 from qpub_jax.digest.data import Digest
+from qpub_jax.model.base import QUANTILES
 from qpub_jax.results import quantities
 from qpub_jax.results.amounts import calibrated_factors
 from qpub_jax.results.pools import Pool, pools
-from qpub_jax.results.posterior import QUANTILES, Posterior
+from qpub_jax.results.posterior import Posterior
 
 _VALUES_DRAWN = 1e7
 _AT_SITES = ("cleavage_strength", "splice_strength", "coverage")

@@ -9,7 +9,8 @@ from jaxtyping import Float
 from qpub_jax.digest.data import Digest
 from qpub_jax.digest.positions import position_probability, segments
 from qpub_jax.digest.reference import gains, starting_signals, substrate_signals
-from qpub_jax.results.posterior import QUANTILES, Posterior
+from qpub_jax.model.base import QUANTILES
+from qpub_jax.results.posterior import Posterior
 
 _DRAWS = 200
 _SURPRISE = 2.0

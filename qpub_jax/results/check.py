@@ -32,6 +32,7 @@ def check_job(job: Job) -> dict[str, Any]:
         "notes": [asdict(note) for note in job.notes],
         "uncovered_positions": uncovered_positions(digest),
         "likelihood": job.model.likelihood,
+        "likelihood_reason": job.reason,
         "prior": problem.settings.chosen_prior,
         "absolute": scale.absolute,
         "unit": scale.unit,

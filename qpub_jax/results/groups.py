@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from qpub_jax.model.base import QUANTILES
 from qpub_jax.results.amounts import calibrated_factors
-from qpub_jax.results.posterior import QUANTILES, Posterior
+from qpub_jax.results.posterior import Posterior
 
 COLUMNS = ["sequences", "condition", "replicate", "time", "median", "q05", "q95", "unit"]
 _DRAWS = 2000
@@ -22,8 +23,9 @@ def groups_table(posterior: Posterior) -> pd.DataFrame:
     for group in groups:
         members = [column[sequence] for sequence in group]
         draws = factors[:, members]
-        for kinetic, gained, noise, scale_error in found:
+        for kinetic, gained, noise, scale_error, ceiling in found:
             sums = draws @ gained[members] + own * np.sqrt(draws**2 @ noise[members] ** 2)
+            sums = sums if ceiling is None else sums.clip(0)
             quantiles = np.quantile(sums * np.exp(scale_error * shared), QUANTILES, axis=0)
             rows += [
                 (";".join(group), kinetic.condition, kinetic.replicate, time, *values, unit)

@@ -55,7 +55,7 @@ def _filled(course: AmountCourse) -> AmountCourse:
 def _pool(condition: str, time: float, courses: list[AmountCourse]) -> Pool:
     """Technical replicates are averaged first, so that every sample weighs the same."""
     samples: dict[str, list[np.ndarray]] = {}
-    for kinetic, gained, noise, _ in courses:
+    for kinetic, gained, noise, *_ in courses:
         column = np.searchsorted(kinetic.times, time)
         samples.setdefault(kinetic.sample, []).append(np.stack([gained[:, column], noise[:, column]]))
     mean, error = _mean([_mean(replicates) for replicates in samples.values()])

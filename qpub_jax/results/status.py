@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from qpub_jax.model.uncertainty import UNDECIDED_WIDTH
 from qpub_jax.results.posterior import Posterior
 
 # The ratio of the ends of the 90 % interval.
-_DECIDED, _WEAK = 4.0, 16.0
+_DECIDED = 4.0
 _DOUBTFUL = 8.0
 _IN_NULL_SPACE = 1e-6
 _NEAR_BOUND = 0.1
@@ -32,13 +33,16 @@ def statuses(posterior: Posterior) -> np.ndarray:
             high = np.maximum(high, found.rough_factors * found.expected_fold)
             low = np.minimum(low, found.rough_factors / found.expected_fold)
             width = np.nan_to_num(np.log(high / low), nan=np.inf)
-    undecided |= (width > np.log(_WEAK)) | (bounded & (width > _NEAR_BOUND))
+    undecided |= (width > np.log(UNDECIDED_WIDTH)) | (bounded & (width > _NEAR_BOUND))
     # Under any likelihood, an informative prior of one product can narrow the interval of another.
     doubtful = found.expected_fold**2 > _DOUBTFUL
+    doubtful |= not posterior.trusted
+    # Every factor depends on the parameters that they share.
+    passed = posterior.verdict.passed[:count] & posterior.verdict.passed[count:].all()
     return np.select(
         [
             ~prior.free,
-            ~posterior.verdict.passed[:count],
+            ~passed,
             np.isfinite(prior.titrated),
             undecided,
             (width > np.log(_DECIDED)) | (doubtful & (not problem.noise_free)),

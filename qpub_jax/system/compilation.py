@@ -29,6 +29,11 @@ def quick_compilation(jaxlib: str) -> dict[str, Any]:
 
 
 QUICK_COMPILATION = quick_compilation(version("jaxlib"))
+# For a program of hundreds of small kernels these halve the compilation again, and a step is no slower.
+SMALL_KERNELS = QUICK_COMPILATION and QUICK_COMPILATION | {
+    "xla_backend_optimization_level": 1,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
+}
 # Otherwise XLA times several kernels and takes the fastest, whose rounding differs from run to run.
 REPEATABLE_ON_GPU: dict[str, Any] = {"xla_gpu_deterministic_ops": True}
 

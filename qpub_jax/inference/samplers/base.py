@@ -10,7 +10,7 @@ from qpub_kernels.chunk import Trace
 
 from qpub_jax.config.inference import SamplerSettings
 from qpub_jax.inference.plan import Plan
-from qpub_jax.model.base import Start, Target
+from qpub_jax.model.base import Model, Start, Target
 
 Kernel = Callable[..., tuple[Any, Any]]
 
@@ -31,6 +31,9 @@ class Sampler(ABC):
     stored_types: ClassVar[Mapping[str, type]]
     """Its kernel's records, by the tag that a checkpoint stores."""
 
+    exact: ClassVar[bool] = True
+    """Otherwise its draws only approximate the posterior, however many there are."""
+
     plan: Plan
     settings: SamplerSettings
 
@@ -43,7 +46,7 @@ class Sampler(ABC):
     def no_info(self) -> Any: ...
 
     @abstractmethod
-    def begin(self, target: Target, start: Start, rng: np.random.Generator) -> Population: ...
+    def begin(self, model: Model[Target], start: Start, rng: np.random.Generator) -> Population: ...
 
     @abstractmethod
     def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
@@ -54,3 +57,7 @@ class Sampler(ABC):
 
     def _grouped(self, per_chain: np.ndarray) -> Any:
         return per_chain.reshape(self.plan.groups, self.plan.group_size, *per_chain.shape[1:])
+
+    def _unevaluated(self) -> Any:
+        """A random walk accepts its first proposal from here, so no second program has to be compiled."""
+        return self._grouped(np.full(self.plan.chains, -np.inf))

@@ -9,7 +9,7 @@ from qpub_kernels.chunk import Trace
 
 from qpub_jax.inference.plan import Plan
 from qpub_jax.inference.samplers.base import Kernel, Population, Sampler
-from qpub_jax.model.base import Start, Target
+from qpub_jax.model.base import Model, Start, Target
 from qpub_jax.model.search import DENSE_LIMIT, DIAGONAL_POWER, evaluate
 
 # One entry for each round. The last only settles the step size.
@@ -23,7 +23,7 @@ _FIRST_STEP, _FIRST_GAIN, _GAIN = 0.02, 0.6, 0.3
 _DURATION_RANGE = (1.5, 2.7)
 # The time in which the momentum fades: at first, at most, and for each standard deviation to be crossed.
 _FIRST_MEMORY, _LONGEST_MEMORY, _MEMORY = 2.0, 8.0, 1.4
-_CHANCES = 3
+_ACCEPTANCE, _CHANCES = 0.8, 3
 # The fragments mix fast. Slowed, they feel less of the error from the log-determinant term's rare kicks.
 _FRAGMENT_SPEED = 0.4
 
@@ -59,15 +59,20 @@ class Hmc(_Hamiltonian):
     def _rounds(self) -> tuple[tuple[int, float], ...]:
         return _COSTLY_ROUNDS if self.plan.substeps > 1 else _HMC_ROUNDS
 
+    @property
+    def _chances(self) -> np.int32:
+        """Chains in lockstep would all wait for one that takes another chance."""
+        return np.int32(_CHANCES if self.plan.group_size == 1 else 1)
+
     def no_info(self) -> Any:
         return hmc.HmcInfo._make(np.zeros(3))
 
-    def begin(self, target: Target, start: Start, rng: np.random.Generator) -> Population:
-        frame = log_sqrt.from_affine(start.frame, start.logarithms, min(target.dim, DENSE_LIMIT))
+    def begin(self, model: Model[Target], start: Start, rng: np.random.Generator) -> Population:
+        frame = log_sqrt.from_affine(start.frame, start.logarithms, min(model.target.dim, DENSE_LIMIT))
         own = self.settings.hmc
-        # Chains in lockstep would all wait for one that takes another chance.
-        chances = _CHANCES if self.plan.group_size == 1 else 1
-        parameters = hmc.HmcParameters(own.acceptance, 0.0, np.int32(own.max_steps), 0.0, np.int32(chances))
+        parameters = hmc.HmcParameters(
+            own.acceptance or _ACCEPTANCE, 0.0, np.int32(own.max_steps), 0.0, self._chances
+        )
         state = hmc.init(self._grouped(start.positions), _FIRST_STEP, _FIRST_GAIN)
         thin, share = self._rounds[0]
         return Population(frame, state, _shortened(_with_memory(parameters, _FIRST_MEMORY), share), thin)
@@ -122,8 +127,8 @@ class Nuts(_Hamiltonian):
     def no_info(self) -> Any:
         return nuts.NutsInfo._make(np.zeros(3))
 
-    def begin(self, target: Target, start: Start, rng: np.random.Generator) -> Population:
-        logdensity, gradient = evaluate(target, start.frame.unwhiten(start.positions))
+    def begin(self, model: Model[Target], start: Start, rng: np.random.Generator) -> Population:
+        logdensity, gradient = evaluate(model.target, start.frame.unwhiten(start.positions))
         ones = np.ones(self.plan.chains)
         fields = (
             start.positions,

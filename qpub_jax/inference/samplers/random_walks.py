@@ -11,7 +11,7 @@ from qpub_kernels.diagnostics import quick_ess
 
 from qpub_jax.inference.plan import Plan
 from qpub_jax.inference.samplers.base import Kernel, Population, Sampler
-from qpub_jax.model.base import Start, Target
+from qpub_jax.model.base import Model, Start, Target
 
 # Random walks are thinned until a saved draw is worth this much of an independent one.
 _WORTH = 0.3
@@ -22,10 +22,6 @@ _MOST_ROUNDS = 24
 
 class _RandomWalk(Sampler):
     _fewest_rounds: ClassVar[int]
-
-    def _unevaluated(self) -> Any:
-        """A random walk accepts its first proposal from here, so no second program has to be compiled."""
-        return self._grouped(np.full(self.plan.chains, -np.inf))
 
     def _thinning(self, thin: int, trace: Trace, rounds: int) -> tuple[int, bool, float]:
         """The next thinning, whether the warm-up is over, and the trace's typical effective size."""
@@ -59,11 +55,11 @@ class Dream(_RandomWalk):
     def _mixture(self) -> dream_tuning.Mixture:
         return dream_tuning.Mixture(**self.settings.dream.model_dump(exclude={"tries"}))
 
-    def begin(self, target: Target, start: Start, rng: np.random.Generator) -> Population:
-        archive = rng.standard_normal((self.plan.chains * self.plan.draws, target.dim))
+    def begin(self, model: Model[Target], start: Start, rng: np.random.Generator) -> Population:
+        archive = rng.standard_normal((self.plan.chains * self.plan.draws, model.target.dim))
         turn: Any = np.zeros(self.plan.groups)
         state = dream.DreamState(self._grouped(start.positions), self._unevaluated(), turn)
-        thin = min(max(target.dim // 8, 2), self.plan.largest_thin)
+        thin = min(max(model.target.dim // 8, 2), self.plan.largest_thin)
         return Population(start.frame, state, dream_tuning.initial(archive, self._mixture), thin)
 
     def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
@@ -100,8 +96,8 @@ class Am(_RandomWalk):
     def no_info(self) -> Any:
         return am.AmInfo._make(np.zeros(1))
 
-    def begin(self, target: Target, start: Start, rng: np.random.Generator) -> Population:
-        groups, dim = self.plan.groups, target.dim
+    def begin(self, model: Model[Target], start: Start, rng: np.random.Generator) -> Population:
+        groups, dim = self.plan.groups, model.target.dim
         state = am.AmState._make(
             (
                 self._grouped(start.positions),

@@ -19,7 +19,6 @@ from qpub_jax.model.kinetics.smoothing import smooth
 
 # Below this share of a product's mean, a signal is too close to its background to be trusted.
 _NEGLIGIBLE = 0.01
-_GEL_ERROR = 0.05
 _UNKNOWN = 1e3
 _DISAGREEMENT = 3.5**2
 
@@ -50,7 +49,7 @@ class Denoised:
 
 # The runs of a sweep often share their digest.
 @lru_cache(maxsize=1)
-def denoise(digest: Digest) -> Denoised:
+def denoise(digest: Digest, gel_error: float) -> Denoised:
     found = samples(digest)
     noise, guesses = estimate_noise(found), starting_signals(digest)
     means, variances = zip(*(_replicate_mean(sample, noise) for sample in found), strict=True)
@@ -82,7 +81,7 @@ def denoise(digest: Digest) -> Denoised:
     lost, lost_variance = 1 - signal[0], variance[0] + noise.injection**2 / count[index]
     start_error = np.hypot(start_error, noise.injection / np.sqrt(count))
     if digest.substrate_source != "signal":
-        start_error[:], lost_variance = _GEL_ERROR, _GEL_ERROR**2 + noise.injection**2 / count[index]
+        start_error[:], lost_variance = gel_error, gel_error**2 + noise.injection**2 / count[index]
     known = np.isfinite(lost)
     pool = np.maximum(segments(digest).residues @ gained, 1e-6)
     guess = pool * (abs(lost[known].sum()) / pool[known].sum() if known.any() else 1)
@@ -97,6 +96,11 @@ def _replicate_mean(sample: Sample, noise: Noise) -> tuple[np.ndarray, np.ndarra
     mean, count = sample.mean(), np.isfinite(sample.distinct).sum(axis=0)
     variance = noise.variance(mean)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        if sample.errors is not None:
+            # A signal's own error covers its peak alone, so it can only raise what the replicates show.
+            precision = np.isfinite(sample.signals) / np.fmax(variance, sample.errors**2).clip(1e-300)
+            mean = np.nansum(precision * sample.signals, axis=0) / precision.sum(axis=0)
+            variance = np.isfinite(sample.signals).sum(axis=0) / precision.sum(axis=0)
         scatter = np.nanvar(sample.distinct, axis=0, ddof=1)
         return mean, np.where(scatter > _DISAGREEMENT * variance, scatter, variance) / count
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float
 
-from qpub_jax.digest.data import Digest
+from qpub_jax.digest.data import Digest, Kinetic
 from qpub_jax.digest.reference import substrate_signals
 
 _PRODUCTS_FOR_SCALE = 8
@@ -26,6 +26,8 @@ class Sample:
     """How strong each injection was beside the others of its time."""
     scale_variance: float
     """The variance of a log scale that the signals' own noise would cause."""
+    errors: Float[np.ndarray, "replicate species time"] | None = None
+    """The signals' own standard errors, NaN where their source gives none."""
 
     @cached_property
     def distinct(self) -> Float[np.ndarray, "measurement species time"]:
@@ -50,14 +52,30 @@ def samples(digest: Digest) -> list[Sample]:
     for (condition, _), indices in members.items():
         times = np.unique(np.concatenate([digest.kinetics[index].times for index in indices]))
         signals = np.full((len(indices), len(digest.products) + 1, len(times)), np.nan)
-        for table, index in zip(signals, indices, strict=True):
+        errors = signals.copy()
+        for table, own, index in zip(signals, errors, indices, strict=True):
             kinetic = digest.kinetics[index]
-            table[:, np.searchsorted(times, kinetic.times)] = np.vstack([substrates[index], kinetic.signals])
+            columns = np.searchsorted(times, kinetic.times)
+            table[:, columns] = np.vstack([substrates[index], kinetic.signals])
+            own[:, columns] = _own_errors(kinetic)
         scale, variance = _injection_scale(signals[:, 1:])
         first = 0 if digest.substrate_source == "signal" else 1
         signals[:, first:] /= scale[:, None]
-        found.append(Sample(condition, indices, times, signals, scale, variance))
+        given = errors / scale[:, None] if np.isfinite(errors).any() else None
+        found.append(Sample(condition, indices, times, signals, scale, variance, given))
     return found
+
+
+def _own_errors(kinetic: Kinetic) -> Float[np.ndarray, "species time"]:
+    """An upper limit is two standard errors above the 0 that stands for the signal."""
+    errors = np.full((len(kinetic.signals) + 1, len(kinetic.times)), np.nan)
+    if kinetic.substrate_errors is not None:
+        errors[0] = kinetic.substrate_errors
+    if kinetic.errors is not None:
+        errors[1:] = kinetic.errors
+    if kinetic.limits is not None:
+        errors[1:] = np.fmax(errors[1:], kinetic.limits / 2)
+    return errors
 
 
 def injection_variance(found: list[Sample]) -> float | None:

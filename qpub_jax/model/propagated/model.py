@@ -62,8 +62,6 @@ class Propagated(Model[PropagatedTarget]):
 
     def warnings(self, sample: PosteriorSample) -> Iterator[str]:
         problem = self.problem
-        if problem.denoised.noise.source == "an assumption":
-            yield "Too few signals to estimate their noise: 20 % is assumed. Add replicates or time points."
         shortest = min(map(len, problem.digest.sequences))
         if problem.settings.undetected and shortest >= _SUSPICIOUSLY_LONG:
             yield (

@@ -227,7 +227,7 @@ def propagated_target(
         bounds=SoftBounds(low, high, np.minimum(_SOFTNESS, (high - low) / 4)),
         prior=prior.density,
         fixed=np.log(prior.fixed),
-        unit_spread=np.float64(_UNIT_SPREAD * (digest.substrate_source != "signal" and prior.anchored)),
+        unit_spread=np.float64(_UNIT_SPREAD * prior.own_unit),
         gauge=products / products.sum() if unanchored else None,
         fragments=fragments,
     )

@@ -7,12 +7,13 @@ import numpy as np
 from qpub_kernels.whitening import Frame
 
 from qpub_jax.digest.reference import gains, starting_signals
-from qpub_jax.model.base import AmountCourse, Hints, Model, PosteriorSample, Start
+from qpub_jax.errors import InputError
+from qpub_jax.model.base import AmountCourse, Approximation, Hints, Model, PosteriorSample, Start
 from qpub_jax.model.calibration import Calibration
 from qpub_jax.model.published.centre import linear_target
 from qpub_jax.model.published.steps import Steps
 from qpub_jax.model.published.target import LinearTarget, Reduced
-from qpub_jax.model.search import DENSE_LIMIT
+from qpub_jax.model.search import DENSE_LIMIT, evaluate
 
 # Where NUTS overtakes DREAM on the thesis's model, and a more cautious limit for its variants.
 _DREAM_ON_THESIS_MODEL, _DREAM_DIMENSIONS = 50, 32
@@ -27,15 +28,25 @@ class Published(Model[LinearTarget]):
 
     def build_target(self) -> LinearTarget:
         problem = self.problem
+        if not problem.suits_regression:
+            raise InputError(
+                f"With a standard's own titration, the {self.likelihood} likelihood needs substrate.loaded."
+            )
         return linear_target(
             problem.steps, problem.regression, problem.centre, problem.prior, problem.settings
         )
 
     def start(self, chains: int, rng: np.random.Generator) -> Start:
+        return Start(self._frame, self.target.dispersed(chains, rng))
+
+    def approximation(self) -> Approximation:
+        return Approximation(self._frame, lambda points: evaluate(self.target, points)[0])
+
+    @property
+    def _frame(self) -> Frame:
         """The target is centred and whitened already."""
         dim = self.target.dim
-        frame = Frame(np.zeros(dim), np.eye(dim) if dim <= DENSE_LIMIT else np.ones(dim))
-        return Start(frame, self.target.dispersed(chains, rng))
+        return Frame(np.zeros(dim), np.eye(dim) if dim <= DENSE_LIMIT else np.ones(dim))
 
     def hints(self) -> Hints:
         target = self.target
@@ -68,5 +79,5 @@ class Published(Model[LinearTarget]):
         if not self.problem.noise_free:
             yield (
                 f"The {self.likelihood} likelihood takes the signals as exact. With noise its factors are "
-                "biased and its intervals too narrow; `model.likelihood=propagated` allows for the noise."
+                "biased and its intervals too narrow; the default `model.likelihood` allows for the noise."
             )

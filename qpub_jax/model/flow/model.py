@@ -1,0 +1,143 @@
+"""The `flow` likelihood."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from qpub_kernels.whitening import Frame
+
+from qpub_jax.config.inference import ModelSettings
+from qpub_jax.config.reading import SubstrateSettings
+from qpub_jax.digest.data import Digest
+from qpub_jax.errors import InputError
+from qpub_jax.model.base import AmountCourse, Approximation, Hints, Model, PosteriorSample, Start
+from qpub_jax.model.calibration import Calibration
+from qpub_jax.model.flow import priors, undetected
+from qpub_jax.model.flow.assembly import flow_target
+from qpub_jax.model.flow.pooling import EXPONENT_SCATTER, Pooled, gain_variance, pool, positive_part
+from qpub_jax.model.flow.saturation import straightened
+from qpub_jax.model.flow.spans import Origins, Spans, band_shape
+from qpub_jax.model.flow.target import Columns, FlowTarget, Known, Signals
+from qpub_jax.model.uncertainty import Uncertainty, from_draws
+
+_APPROXIMATE_DRAWS = 1000
+# Each product's signal follows its amount to a power that is uncertain by this much.
+_POWER_ERROR = math.hypot(priors.SHARED.log_exponent.sd, EXPONENT_SCATTER)
+
+
+class Flow(Model[FlowTarget]):
+    name = "flow"
+    version = 1
+    stored_types: ClassVar[Mapping[str, type]] = {
+        "target": FlowTarget,
+        "spans": Spans,
+        "origins": Origins,
+        "columns": Columns,
+        "signals": Signals,
+        "known": Known,
+    }
+    holds_undetected = True
+
+    @staticmethod
+    def corrected(digest: Digest, substrate: SubstrateSettings) -> Digest:
+        return straightened(digest, substrate.loaded)
+
+    @cached_property
+    def pooled(self) -> Pooled:
+        digest = self.problem.digest
+        return pool(digest, self.problem.denoised, math.prod(band_shape(digest)))
+
+    def build_target(self) -> FlowTarget:
+        if setting := unhonoured_setting(self.problem.settings):
+            raise InputError(f"The flow model does not honour {setting}. Use model.likelihood=propagated.")
+        return flow_target(self.problem, self.pooled)
+
+    def start(self, chains: int, rng: np.random.Generator) -> Start:
+        """Each chain from its own draw of the prior, without the far tails of what is shared."""
+        target = self.target
+        positions = rng.standard_normal((chains, target.dim))
+        positions[:, : target.dim - math.prod(target.shapes.spans)] /= 2
+        return Start(Frame(np.zeros(target.dim), np.ones(target.dim)), positions, hierarchy=target.hierarchy)
+
+    def hints(self) -> Hints:
+        scratch = 16 * math.prod(self.target.shapes.spans)
+        return Hints("hmc", costly_chunks=True, scratch=scratch, float32_forces=True, near_normal=True)
+
+    def approximation(self) -> Approximation:
+        from qpub_jax.model.flow.laplace import approximate
+
+        frame, evaluate = approximate(self.target)
+        return Approximation(frame, lambda points: np.array([evaluate(point)[0] for point in points]))
+
+    def uncertainty(self, sample: PosteriorSample | None = None) -> Uncertainty:
+        if sample is None:
+            rng, frame = np.random.default_rng(0), self.approximation().frame
+            blocks = (rng.standard_normal((100, self.target.dim)) for _ in range(_APPROXIMATE_DRAWS // 100))
+            factors = np.vstack([self.target.values(frame.unwhiten(block), rng) for block in blocks])
+        else:
+            factors = sample.factors
+        signal = self.problem.denoised.gained.clip(0).mean(axis=1)
+        return from_draws(factors[:, : len(signal)], signal, self.problem.prior.free)
+
+    def time_courses(self, scale: Calibration, sample: PosteriorSample) -> Iterator[AmountCourse]:
+        """Technical replicates measure the same amounts, so they share their sample's denoised course."""
+        data, digest = self.problem.denoised, self.problem.digest
+        gained, variance = positive_part(data.gained, gain_variance(data))
+        variance += (_POWER_ERROR * gained * np.log(gained / gained.mean(axis=1, keepdims=True))) ** 2
+        copies = np.array([1 if product.spliced else len(product.origins) for product in digest.products])
+        for number, (digestion, start) in enumerate(zip(data.samples, data.start, strict=True)):
+            loaded, own = start / scale.slope(start), data.sample == number
+            course = np.full((2, len(gained), len(digestion.times)), np.nan)
+            course[..., 0] = 0
+            course[..., np.isin(digestion.times - digestion.times[0], data.times[own])] = (
+                loaded * gained[:, own],
+                loaded * np.sqrt(variance[:, own]),
+            )
+            known = data.measured.any() and scale.standard_slope is None
+            ceiling = copies * ((scale.loaded or loaded) if known else np.inf)
+            injection = data.noise.injection / len(digestion.distinct) ** 0.5
+            for kinetic in (digest.kinetics[index] for index in digestion.kinetics):
+                mean, noise = course[..., np.searchsorted(digestion.times, kinetic.times)]
+                yield AmountCourse(kinetic, mean, noise, injection, ceiling)
+
+    @cached_property
+    def _last_times(self) -> list[undetected.LastTime]:
+        return list(undetected.last_times(self.problem.denoised, self.pooled))
+
+    @property
+    def _last_columns(self) -> list[int]:
+        return sorted({each.column for each in self._last_times})
+
+    def latent(self, positions: np.ndarray) -> np.ndarray:
+        return undetected.packed(self.target.read(positions), self._last_columns)
+
+    def tables(self, scale: Calibration, sample: PosteriorSample) -> Mapping[str, pd.DataFrame]:
+        assert sample.latent is not None
+        data, digest, spans = self.problem.denoised, self.problem.digest, self.target.spans
+        loaded = np.array([start / scale.slope(start) for start in data.start])[data.sample]
+        unit = np.resize(sample.nuisance["unit"], len(sample.latent)) if scale.standard_slope else 1
+        unseen, cleavages = [], []
+        for when in self._last_times:
+            error, yields = undetected.unpacked(
+                sample.latent[:, self._last_columns.index(when.column)], spans
+            )
+            lost = np.mean((loaded * data.lost.clip(0))[when.measured]) * error * unit
+            if data.measured.any() and not scale.standard_slope:
+                lost = lost.clip(max=scale.loaded or loaded.mean())
+            found = undetected.Yields(when, lost, yields)
+            unseen.append(undetected.undetected_table(digest, spans, found, scale.unit))
+            cleavages.append(undetected.cleavage_table(digest, found))
+        return {
+            "undetected.csv": pd.concat(unseen, ignore_index=True),
+            "cleavages.csv": pd.concat(cleavages, ignore_index=True),
+        }
+
+
+def unhonoured_setting(settings: ModelSettings) -> str | None:
+    """The flow model has its own prior on the factors, and always allows for undetected spans."""
+    if settings.chosen_prior != "hierarchical":
+        return f"model.prior={settings.prior}"
+    return None if settings.undetected else "model.undetected=false"
