@@ -1,12 +1,15 @@
 """One test for every kernel: chains that start from exact draws of a target must still follow it later."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from qpub_kernels.chunk import run_chunk
+
+from qpub_jax.system.compilation import QUICK_COMPILATION
 
 DIM, CHAINS = 6, 4000
 # Of about 20 standard normal scores, the largest passes this once in 70,000 times.
@@ -46,10 +49,19 @@ TARGETS = {
 
 
 def evolve(step, state, target, parameters, steps, seed=0):
-    key = jax.random.key(seed)
-    shapes = jax.eval_shape(lambda: step(key, state, target.logdensity, parameters)[1])
-    info = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
-    return jax.jit(lambda: run_chunk(step, key, state, target.logdensity, parameters, info, 1, steps)[:2])()
+    """All that varies is an argument, so that tests of one kernel and target share a compilation."""
+
+    def run(key, state, parameters, steps):
+        shapes = jax.eval_shape(lambda: step(key, state, target.logdensity, parameters)[1])
+        info = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
+        return run_chunk(step, key, state, target.logdensity, parameters, info, 1, steps)[:2]
+
+    return jax.jit(run, compiler_options=QUICK_COMPILATION)(jax.random.key(seed), state, parameters, steps)
+
+
+@cache
+def _compiled(logdensity):
+    return jax.jit(jax.vmap(logdensity))
 
 
 def discrepancy(positions, target, rng):
@@ -59,7 +71,7 @@ def discrepancy(positions, target, rng):
 
     def moments(points):
         offset = np.asarray(points) - centre
-        density = np.asarray(jax.vmap(target.logdensity)(points))
+        density = np.asarray(_compiled(target.logdensity)(points))
         return np.column_stack([offset, offset**2, offset * np.roll(offset, 1, axis=1), density])
 
     found, expected = moments(positions), moments(reference)

@@ -18,7 +18,7 @@ def draws(rng):
     proposed = 1.5 * rng.standard_normal((200_000, DIM))
     imbalance = (np.exp(proposed[:, [1, 3]]).sum(axis=1) - 1) / NOISE
     points = proposed[rng.random(len(proposed)) < np.exp(-(imbalance**2) / 2)]
-    return points, np.asarray(jax.vmap(jax.grad(logdensity))(points))
+    return points, np.asarray(jax.jit(jax.vmap(jax.grad(logdensity)))(points))
 
 
 @pytest.mark.parametrize("block", [2, DIM])
@@ -27,7 +27,7 @@ def test_the_frame_inverts_and_its_jacobian_and_gradients_match_differentiation(
     positions, on_device = frame.whiten(points), jax.device_put(frame)
     np.testing.assert_allclose(frame.unwhiten(positions), points, atol=1e-9)
 
-    volumes = np.linalg.slogdet(jax.vmap(jax.jacobian(on_device.unwhiten))(positions)).logabsdet
+    volumes = np.linalg.slogdet(jax.jit(jax.vmap(jax.jacobian(on_device.unwhiten)))(positions)).logabsdet
     assert np.ptp(volumes) > 0.1, "an affine frame would pass anything"
     assert np.ptp(volumes - frame.with_jacobian(positions)[1]) < 1e-9
 
@@ -35,18 +35,18 @@ def test_the_frame_inverts_and_its_jacobian_and_gradients_match_differentiation(
         point, log_jacobian = on_device.with_jacobian(position)
         return logdensity(point) + log_jacobian
 
-    found = frame.unwhiten_gradient(points, np.asarray(jax.vmap(jax.grad(in_frame))(positions)))
+    found = frame.unwhiten_gradient(points, np.asarray(jax.jit(jax.vmap(jax.grad(in_frame)))(positions)))
     np.testing.assert_allclose(found, gradients, atol=1e-7)
 
 
-def test_the_tied_amounts_are_bent_and_share_the_dense_block(draws):
+def test_the_tied_amounts_are_transformed_and_share_the_dense_block(draws):
     frame = log_sqrt.fit(*draws, LOGARITHMS, 2)
     assert set(np.flatnonzero(frame.place < 2)) == {1, 3}
     assert set(np.flatnonzero(frame.knee < np.median(draws[0][:, :LOGARITHMS], axis=0))) == {1, 3}
 
 
 @pytest.mark.parametrize(("scale", "block"), [(np.arange(1.0, 8), 3), (np.tril(np.ones((DIM, DIM))), DIM)])
-def test_an_unbent_frame_is_the_affine_one_in_the_shape_of_a_fitted_one(scale, block, draws):
+def test_a_frame_from_an_affine_one_equals_it_and_has_the_shape_of_a_fitted_one(scale, block, draws):
     affine, positions = Frame(np.arange(7.0), scale), draws[0][:10] / 10
     frame = log_sqrt.from_affine(affine, LOGARITHMS, block)
     np.testing.assert_allclose(frame.unwhiten(positions), affine.unwhiten(positions), atol=1e-4)
