@@ -2,6 +2,7 @@
 
 Each process is the real command line, made to save after every chunk so that kills often meet a write. One
 kill in five falls in the start-up, and the others anywhere from the first chunk to the last file of results.
+`--set KEY=VALUE` changes a setting, such as the model: `--sampler auto --set model.likelihood=propagated`.
 Runs are killed until they finish, and new ones are begun until all the kills are spent.
 """
 
@@ -27,12 +28,12 @@ SETTINGS = ("model.likelihood=gaussian", "output.report=false", "stop.ess=1e9", 
 KILLS_PER_RUN = 5
 
 
-def launch(digest: Path, folder: Path, sampler: str) -> subprocess.Popen[bytes]:
+def launch(digest: Path, folder: Path, settings: list[str]) -> subprocess.Popen[bytes]:
     """As the sbatch example does."""
     command = ["resume", str(folder)]
     if not (folder / "config.yaml").exists():
         command = ["run", str(digest), "--out", str(folder)]
-        command += [word for setting in (*SETTINGS, f"sampler.name={sampler}") for word in ("--set", setting)]
+        command += [word for setting in settings for word in ("--set", setting)]
     quiet = subprocess.DEVNULL
     return subprocess.Popen([sys.executable, "-c", EAGER, *command], stdout=quiet, stderr=quiet)
 
@@ -63,11 +64,14 @@ def stage(folder: Path, whole: int) -> str:
     return "while sampling" if saved < whole else "after the last chunk"
 
 
-def measure(sampler: str, kills: int, digest: Path, scratch: Path, rng: random.Random) -> bool:
-    launch(digest, reference := scratch / f"{sampler}-whole", sampler).wait()
+def measure(
+    sampler: str, kills: int, digest: Path, scratch: Path, rng: random.Random, given: list[str]
+) -> bool:
+    settings = [*SETTINGS, f"sampler.name={sampler}", *given]
+    launch(digest, reference := scratch / f"{sampler}-whole", settings).wait()
     expected, whole = results(reference), segments(reference)
     # Timed on a second run, which finds its program compiled as the killed ones will.
-    began, process = time.monotonic(), launch(digest, timed := scratch / f"{sampler}-timed", sampler)
+    began, process = time.monotonic(), launch(digest, timed := scratch / f"{sampler}-timed", settings)
     wait_for_work(process, timed)
     start_up = time.monotonic() - began
     while process.poll() is None and segments(timed) < whole:
@@ -80,7 +84,7 @@ def measure(sampler: str, kills: int, digest: Path, scratch: Path, rng: random.R
     equal: list[bool] = []
     while stages.total() < kills:
         folder = scratch / f"{sampler}-{len(equal)}"
-        while (process := launch(digest, folder, sampler)) and stages.total() < kills:
+        while (process := launch(digest, folder, settings)) and stages.total() < kills:
             if rng.random() < 0.2:
                 time.sleep(rng.uniform(0, start_up))
             else:
@@ -102,13 +106,18 @@ def main() -> None:
     parser.add_argument("--sampler", nargs="+", default=["dream", "hmc", "nuts", "am"])
     parser.add_argument("--kills", type=int, default=50, help="for each sampler")
     parser.add_argument("--seed", type=int, default=0, help="of the moments")
+    parser.add_argument("--products", type=int, default=12)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="can be repeated")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch, rng = Path(name), random.Random(options.seed)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(scratch / "compiled")
-        simulate = ["simulate", "--out", str(scratch / "digest"), "--products", "12"]
+        simulate = ["simulate", "--out", str(scratch / "digest"), "--products", str(options.products)]
         subprocess.run([sys.executable, "-m", "qpub_jax", *simulate], check=True, stdout=subprocess.DEVNULL)
-        passed = [measure(each, options.kills, scratch / "digest", scratch, rng) for each in options.sampler]
+        passed = [
+            measure(each, options.kills, scratch / "digest", scratch, rng, options.set)
+            for each in options.sampler
+        ]
     sys.exit(0 if all(passed) else 1)
 
 

@@ -1,18 +1,23 @@
-"""What a sweep saves, and whether its memory stays flat.
+"""What a sweep saves, whether its memory stays flat, and whether it survives preemption.
 
     python bench/sweeps.py speed GP100_FOLDER [--values 64] [--commands 64] [--no-reports]
     python bench/sweeps.py memory [--digests 1000] [--likelihood gaussian]
+    python bench/sweeps.py preempt [--kills 20] [--runs 24] [--likelihood gaussian]
 
 Everything goes through the command line. `speed` fills JAX's cache of compiled programs for both sides before
 it times either. The separate commands each get another seed, so that they differ by Monte Carlo error.
+`preempt` starts two Dask workers on loopback. At random moments one gets SIGTERM and, up to 2 s later,
+SIGKILL, and is replaced. Sweeps are begun until all the kills are spent.
 """
 
 import argparse
 import os
+import random
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +28,13 @@ import psutil
 from qpub_jax.config.yaml_text import format_yaml
 
 QPUB = (sys.executable, "-m", "qpub_jax")
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+# These runs are short. Saving every chunk makes kills meet locks and checkpoints, as they do in long runs.
+SAVE_AT_ONCE = """
+from qpub_jax.inference.checkpoint import segments
+from qpub_jax.sweeps import member
+segments._PENDING_BYTES = member.WORTH_SAVING_SECONDS = 0
+"""
 
 
 def timed(*arguments: object) -> float:
@@ -93,6 +105,59 @@ def memory(options: argparse.Namespace, scratch: Path) -> None:
     print(f"Peak resident MB in each of {len(peaks)} equal parts, the last with the tables and plot: {shown}")
 
 
+def preempt(options: argparse.Namespace, scratch: Path) -> None:
+    from distributed import LocalCluster
+
+    config = written(
+        scratch / "sweep.yaml",
+        {
+            "simulate": {"length": 16, "products": 12, "conditions": 2},
+            "model": {"likelihood": options.likelihood},
+            "stop": {"ess": 4000},
+            "runs": {"batch": 1},
+            "sweep": {"seed": list(range(options.runs))},
+        },
+    )
+    timed("sweep", config, "--out", scratch / "calm")
+    (preload := scratch / "save_at_once.py").write_text(SAVE_AT_ONCE)
+    rng, kills, equal = random.Random(options.seed), 0, []
+    quiet: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        address = cluster.scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny", *LOOPBACK]
+        command += ["--nthreads", "1", "--preload", str(preload)]
+        workers = [subprocess.Popen(command, **quiet) for _ in range(2)]
+        try:
+            while kills < options.kills:
+                out = scratch / f"preempted-{len(equal)}"
+                asked = ["sweep", str(config), "--out", str(out), "--set", f"cluster.address={address}"]
+                sweep = subprocess.Popen([*QPUB, *asked], **quiet)
+                while kills < options.kills and sweep.poll() is None:
+                    # Only a worker with a task has something to lose.
+                    time.sleep(rng.uniform(0, 2))
+                    pids = {each.pid for each in list(cluster.scheduler.workers.values()) if each.processing}
+                    if busy := [index for index, each in enumerate(workers) if each.pid in pids]:
+                        _stop(workers[index := rng.choice(busy)], rng.uniform(0, 2))
+                        workers[index], kills = subprocess.Popen(command, **quiet), kills + 1
+                found = (folder / "factors.csv" for folder in (out, scratch / "calm"))
+                equal.append(sweep.wait() == 0 and len({path.read_bytes() for path in found}) == 1)
+        finally:
+            for worker in workers:
+                _stop(worker, 0)
+    print(
+        f"{kills} preemptions; {sum(equal)} of {len(equal)} sweeps of {options.runs} runs equal bit for bit"
+    )
+    sys.exit(0 if all(equal) else 1)
+
+
+def _stop(worker: subprocess.Popen[bytes], grace: float) -> None:
+    worker.terminate()
+    with suppress(subprocess.TimeoutExpired):
+        worker.wait(grace)
+    worker.kill()
+    worker.wait()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     commands = parser.add_subparsers(required=True)
@@ -107,6 +172,12 @@ def main() -> None:
     flat.add_argument("--products", type=int, default=5)
     flat.add_argument("--likelihood", default="gaussian")
     flat.set_defaults(measure=memory)
+    hardy = commands.add_parser("preempt")
+    hardy.add_argument("--kills", type=int, default=20)
+    hardy.add_argument("--runs", type=int, default=24)
+    hardy.add_argument("--likelihood", default="gaussian")
+    hardy.add_argument("--seed", type=int, default=0, help="of the moments")
+    hardy.set_defaults(measure=preempt)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(scratch, "compiled"))
