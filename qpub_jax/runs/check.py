@@ -13,5 +13,5 @@ from qpub_jax.runs.inputs import read_input
 def check_input(source: Any, settings: Mapping[str, object] | None) -> dict[str, Any]:
     job = read_input(load_source(source, settings), None, None)
     choose_devices("auto")
-    require_memory(job.digest)
+    require_memory(job, sampling=False)
     return check_job(job)

@@ -35,7 +35,7 @@ from qpub_jax.system.interrupts import abandonable, catching_interrupts
 def begin(job: Job, devices: list[Any]) -> Sampling:
     """Everything before the first step. Whatever is wrong with the input shows here, not after the run."""
     started, config = time.monotonic(), job.config
-    require_memory(job.digest)
+    require_memory(job)
     _ = job.calibration
     with exact_products():
         run = Sampling.begin(job.model, config.sampler, config.stop, config.seed, devices)
@@ -69,7 +69,7 @@ def reopen(
     """
     checkpoint, devices = Checkpoint(folder), choose_devices(config.sampler.device)
     saved = checkpoint.load()
-    require_memory(saved.job.digest)
+    require_memory(saved.job)
     job, run = _reopened(saved, config)
     folders.require_same_input(job.digest.hashes)
     if change := abandonable(

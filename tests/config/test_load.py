@@ -47,7 +47,7 @@ ALIAS_BOMB = "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 30}]\
     ("text", "message"),
     [
         ("model: {likelyhood: gaussian}", "Did you mean model.likelihood"),
-        ("chains: 4", "Did you mean sampler.chains"),
+        ("chains: 4", "sampler.chains?"),
         ("products: {AK: {fixd: 1}}", "Did you mean products.AK.fixed"),
         ("sampler: {name: deram}", "Did you mean dream"),
         ("model: gaussian", "should be a section"),

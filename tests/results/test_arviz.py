@@ -11,7 +11,8 @@ def test_arviz_opens_the_draws_with_sequences_as_coordinates(tmp_path):
         tmp_path / "posterior.h5", np.split(draws, 2, axis=1), (4, 100), ["ACD", "NA"], ["sigma"], True
     )
 
-    with arviz.rc_context({"data.load": "eager"}):
+    # Before version 1, ArviZ would otherwise leave the file open.
+    with arviz.rc_context({"data.load": "eager"} if "data.load" in arviz.rcParams else {}):
         data = arviz.from_netcdf(tmp_path / "posterior.h5")
 
     assert data.posterior["factor"].dims == ("chain", "draw", "sequence")
