@@ -69,7 +69,10 @@ class Substrate:
         places = np.maximum(size + 1 - np.arange(lengths[-1] + 1), 0) * (np.arange(lengths[-1] + 1) > 0)
         self.log_cleaved = np.log(np.maximum(places, 1) * len(lengths))
         self.log_spliced = np.log(
-            np.maximum(np.convolve(places, places) - np.pad(places, (0, lengths[-1])), 1) * len(lengths)
+            np.maximum(
+                np.convolve(places, places) - np.pad(places * np.arange(-1, lengths[-1]), (0, lengths[-1])), 1
+            )
+            * len(lengths)
         )
         self._list_forms(variable)
         # The masses of the residues after each start, and before each end.

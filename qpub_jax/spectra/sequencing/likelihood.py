@@ -9,6 +9,9 @@ are. Both also depend on the primary ions seen at the bonds nearby. All other pe
 where ratio_k is the density of the peak as ion k over its density as noise. A peak counts once, however
 many ions it could be. The ions of a real spectrum are not independent, so the sum is multiplied by a
 sharpness below 1 that calibrates the softmax over rival sequences. bench/fit_fragments.py fits all of it.
+
+Some spectra are nothing like those of the fit. So the likelihood is a mixture with a plain model, which has
+only y and b ions, each seen half of the time.
 """
 
 import json
@@ -40,6 +43,8 @@ _RANK_SPREAD = 0.75
 """The standard deviation of an ion's log rank around its prediction."""
 _ADAPTATION = 0.15
 """The prior standard deviation of the change of an output weight between runs."""
+_PLAIN_ODDS, _LOG_PLAIN = 1.0, float(np.log(0.02))
+"""The odds of a y or b ion in the plain model, and the log prior of that model."""
 _CELLS_PER_MZ = 16
 _GROUPS = np.array([[kind in group for kind in KINDS] for group in ("R", "K", "H", "STED", "NQ", "P", "ms")])
 
@@ -121,6 +126,8 @@ class Ions(NamedTuple):
     mean_log_rank: Array
     ratio: Array
     """The density of the nearest peak as this ion, over its density as noise."""
+    plain_ratio: Array
+    """The same for singly charged y and b ions, if little is known of their heights."""
     inputs: Array
     """Of the output layer, by sequence and bond."""
 
@@ -152,7 +159,8 @@ def match_ions(weights: Weights, peaks: Peaks, sequences: Sequences) -> Ions:
     ratio = closeness * xp.exp(-0.5 * ((log_rank - mean) / _RANK_SPREAD) ** 2)
     by_peak = look_up(preference.T, peaks.isotope_class).ravel()
     ratio = ratio * look_up(by_peak, peak * len(ION_TYPES) + xp.arange(len(ION_TYPES)))
-    return Ions(mz, possible, peak, log_odds, mean, ratio, inputs)
+    plain = closeness[..., :2] * xp.exp(-0.5 * ((log_rank[..., :2] - 2.5) / 1.3) ** 2) / (1.3 * 2.5066)
+    return Ions(mz, possible, peak, log_odds, mean, ratio, plain, inputs)
 
 
 @cache
@@ -197,13 +205,17 @@ def score(weights: Weights, peaks: Peaks, sequences: Sequences) -> Array:
     xp = sequences.masses.__array_namespace__()
     ions = match_ions(weights, peaks, sequences)
     odds = xp.exp(xp.minimum(ions.log_odds, 8))
-    absent = xp.where(ions.possible, xp.log(1 + odds), 0).sum(axis=(1, 2))
     rows = xp.arange(len(odds))[:, None, None]
-    by_peak = xp.zeros((len(odds), len(peaks.mz)), odds.dtype).at[rows, ions.peak].add(odds * ions.ratio)
-    noise = xp.exp(
-        peaks.accurate * (weights.noise[0] + weights.noise[1] * xp.log(peaks.mz.clip(max=1500) / 500))
-    )
-    return weights.sharpness[peaks.accurate] * (xp.log(1 + by_peak / noise).sum(axis=-1) - absent)
+    correction = weights.noise[0] + weights.noise[1] * xp.log(peaks.mz.clip(max=1500) / 500)
+
+    def log_ratio(odds: Array, ratio: Array) -> Array:
+        """From the first types, as many as `ratio` has."""
+        peak, possible = (part[..., : ratio.shape[-1]] for part in (ions.peak, ions.possible))
+        by_peak = xp.zeros((len(rows), len(peaks.mz)), ratio.dtype).at[rows, peak].add(odds * ratio)
+        seen = xp.log(1 + by_peak * xp.exp(-peaks.accurate * correction)).sum(axis=-1)
+        return weights.sharpness[peaks.accurate] * (seen - (possible * xp.log(1 + odds)).sum(axis=(1, 2)))
+
+    return xp.logaddexp(log_ratio(odds, ions.ratio), log_ratio(_PLAIN_ODDS, ions.plain_ratio) + _LOG_PLAIN)
 
 
 def adapt(weights: Weights, peaks: Sequence[Peaks], sequences: Sequence[Sequences]) -> Weights:

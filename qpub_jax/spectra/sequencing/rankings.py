@@ -11,6 +11,7 @@ from qpub_jax.spectra.sequencing.scans import Scan
 
 Explanation = Literal["cleaved", "spliced", "other"]
 EXPLANATIONS: tuple[Explanation, ...] = ("cleaved", "spliced", "other")
+_ENOUGH_DECOYS = 30
 
 
 class Call(NamedTuple):
@@ -77,3 +78,18 @@ def q_values(winners: Sequence[Winner]) -> np.ndarray:
         rate = np.clip((errors * target).cumsum(), decoys, decoys + 1) / np.maximum(target.cumsum(), 1)
         found[rows[target]] = np.minimum.accumulate(rate[::-1])[::-1][target].clip(max=1)
     return found
+
+
+def underconfidence(winners: Sequence[Winner | None]) -> float:
+    """By how much the decoys show the log odds of cleaved peptides to be too low.
+
+    If odds are calibrated, the posterior errors of the targets above even odds add up to the number of decoys
+    above even odds. This is the largest shift that leaves them at least one above that number.
+    """
+    cleaved = [each for each in winners if each and each.explanation == "cleaved"]
+    targets, decoys = (np.array([e.log_odds for e in cleaved if e.decoy == side]) for side in (False, True))
+    for shift in np.arange(6, 0, -0.25) if len(decoys) >= _ENOUGH_DECOYS else ():
+        errors = np.exp(-np.logaddexp(0, targets[targets > -shift] + shift))
+        if errors.sum() >= (decoys > -shift).sum() + 1:
+            return float(shift)
+    return 0.0
