@@ -4,6 +4,7 @@
 
 `spliced`: the first peptides of LABELLED.mgf, joined, are a substrate of 140 residues. Comet gets every
 cleaved and spliced candidate that fits a precursor as a FASTA entry; listing them is not part of its time.
+`spliced protein`: the same for every fourth spectrum, with the protein as the substrate.
 `cleaved`: the runs against their protein without an enzyme. Both read one MGF file and search decoys too.
 """
 
@@ -87,10 +88,27 @@ if __name__ == "__main__":
     candidates = every_candidate(residues, spectra)
     print(f"{len(candidates):,} candidates")
     peer = comet.ACCURATE | comet.WHOLE_ENTRIES | {"isotope_error": 0}
-    compare("spliced", spectra, candidates, peer, {"substrate.sequence": residues})
+    compare(
+        "spliced",
+        spectra,
+        candidates,
+        peer,
+        {"substrate.sequence": residues, "sequencing.fixed_modifications": []},
+    )
 
     [protein] = read_fasta(given.fasta.read_text(), "").values()
     spectra = [spectrum for run in given.runs for spectrum in read_mzml(run, [2])]
+    few = [each.spectrum for each in labelled[::4]]
+    candidates = every_candidate(protein, few)
+    print(f"{len(candidates):,} candidates")
+    compare(
+        "spliced protein",
+        few,
+        candidates,
+        peer,
+        {"substrate.sequence": protein, "sequencing.fixed_modifications": []},
+    )
+
     peer = {"search_enzyme_number": 0, "variable_mod01": "0.0 X 0 3 -1 0 0 0.0"}
     ours = {
         "substrate.sequence": protein,

@@ -196,7 +196,8 @@ def _to_measure(identified: Path, substrate: str) -> pd.DataFrame:
 
     table = pd.read_csv(identified / "peptides.csv", converters={"sequence": str, "run": str})
     table = table[["sequence", "charge", "retention_time", "run"]]
-    fixed = next(iter(_read_record(identified / "refine.json")["runs"].values()))["fixed_modifications"]
+    runs = _read_record(identified / "refine.json")["runs"].values()
+    fixed = max(runs, key=lambda run: run["calibrated_on"])["fixed_modifications"]
     rules = "".join("<[{}]@{}>".format(*rule.rsplit("@", 1)) for rule in fixed)
     intact = parse_proforma(rules + substrate)
     if intact.mass > _HEAVIEST_SOUGHT or any(parse_proforma(s).residues == substrate for s in table.sequence):

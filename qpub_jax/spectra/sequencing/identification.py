@@ -60,11 +60,8 @@ def identify(
     """Ranks the candidates of each scan. `guesses`, by scan id, are always among them."""
     charged = [[scan] if scan.charge else [scan.with_charge(z) for z in (1, 2, 3)] for scan in scans]
     search, pilot = calibrated_search([scan for each in charged for scan in each], substrate, settings)
-    found = {
-        scan.id: shortlist.sequences.take(shortlist.log_weights.argmax()[None]) for scan, shortlist in pilot
-    }
+    known = [(scan, each.sequences.take(np.array([each.log_weights.argmax()]))) for scan, each in pilot]
     scored: dict[str, list[_Scored]] = {scan.id: [] for scan in scans}
-    known = [(scan, found[scan.id]) for scan, _ in pilot]
     for scorer, half in adapted_halves(
         weights, search.fragments, known, [s for each in charged for s in each]
     ):
@@ -97,17 +94,15 @@ def _score(
         if guessed.any():
             bonds = bonds or bond_scores(scan, search.fragments, search.precursors)
             shortlist = shortlist._replace(score=bonds.of(shortlist.sequences.masses))
-        hopeful = bonds and shortlist.log_weights.max() > NOISE
-        rows.append(
-            (scan, shortlist, guessed, log_elsewhere(scan, bonds, search) if bonds and hopeful else None)
-        )
+        hopeful = shortlist.log_weights.max() > NOISE
+        rows.append((scan, shortlist, guessed, log_elsewhere(scan, search, bonds) if hopeful else None))
     peaks = [likelihood.peaks_of(row[0], search.fragments) for row in rows]
     scores = score_all(scorer, peaks, [row[1].sequences for row in rows])
     for (scan, quick, guessed, elsewhere), own in zip(rows, scores, strict=True):
         full = quick._replace(score=own)
         best = full.log_weights.argmax()
         if elsewhere is None and full.log_weights[best] > NOISE - _HOPELESS:
-            elsewhere = log_elsewhere(scan, bond_scores(scan, search.fragments, search.precursors), search)
+            elsewhere = log_elsewhere(scan, search)
         outside = -np.inf if elsewhere is None else elsewhere + own[best] - quick.score[best]
         yield _Scored(scan, full, np.logaddexp(outside, NOISE), guessed)
 

@@ -119,7 +119,7 @@ def _search(
     settings: SequencingSettings,
     precursors: PrecursorError,
 ) -> _Search:
-    guess, paper = guesses[scores.argmax()], settings.score == "lewis"
+    guess, paper = guesses[int(scores.argmax())], settings.score == "lewis"
     offset = precursor_offset(scan, guess.mass) - 1e-6 * precursors.ppm * scan.mass
     offset *= abs(offset) < _NEAR
     tolerance = lewis.TOLERANCE if paper else 1e-6 * settings.precursor_ppm * guess.mass
@@ -211,34 +211,38 @@ def _unrelated(search: _Search, fragments: FragmentError, precursors: PrecursorE
     return np.logaddexp(every + scores[0] - quick, 0)
 
 
-def _ranking(search: _Search, unrelated: float, ranks: int) -> Ranking:
+def _with_guesses(search: _Search) -> tuple[list[Tokens], np.ndarray, np.ndarray, dict[int, Peptide]]:
+    """As `ranked`, with more rows for guesses that the search did not meet, and the guess of each row.
+
+    Every guess is as likely beforehand as the one that the search started from, but for its mass.
+    """
     sequences, log_prior, scores = search.ranked()
     alphabet, width = search.alphabet, len(search.prior.guess)
-    # Every guess is as likely beforehand as the one that the search started from, but for its mass.
     masses = alphabet.space.sequences(search.padded(sequences)).masses
-    own, guessed, others = log_prior[sequences.index(alphabet.start)], {}, []
+
+    def mass_term(guess: Peptide) -> float:
+        return -2 * np.log1p((precursor_offset(search.scan, guess.mass) / search.prior.mass_scale) ** 2 / 3)
+
+    start = log_prior[sequences.index(alphabet.start)] - mass_term(alphabet.guess)
+    guessed: dict[int, Peptide] = {}
     for guess, score in zip(search.guesses, search.guess_scores, strict=True):
-        row = encode([guess]).padded(width).masses
-        z = (
-            np.array([precursor_offset(search.scan, each.mass) for each in (guess, alphabet.guess)])
-            / search.prior.mass_scale
-        )
-        prior = own - 2 * np.subtract(*np.log1p(z * z / 3))
-        if len(same := np.flatnonzero(np.abs(masses - row).max(axis=1) < 1e-4)):
-            guessed.setdefault(same[0], guess)
-            log_prior[same[0]] = (
-                max(log_prior[same[0]], prior) if search.prior.bond_cost else log_prior[same[0]]
-            )
-        else:
-            guessed[len(sequences) + len(others)] = guess
-            others.append((prior, score))
-    log_prior, scores = np.hstack([[log_prior, scores], np.reshape(others, (-1, 2)).T])
+        same = np.flatnonzero(np.abs(masses - encode([guess]).padded(width).masses).max(axis=1) < 1e-4)
+        if not len(same):
+            log_prior, scores = np.append(log_prior, -np.inf), np.append(scores, score)
+        row = int(same[0]) if len(same) else len(scores) - 1
+        log_prior[row] = max(log_prior[row], start + mass_term(guess))
+        guessed.setdefault(row, guess)
+    return sequences, log_prior, scores, guessed
+
+
+def _ranking(search: _Search, unrelated: float, ranks: int) -> Ranking:
+    sequences, log_prior, scores, guessed = _with_guesses(search)
     weights = log_prior - np.logaddexp.reduce(log_prior) + scores
     outside = unrelated + np.log(_UNRELATED / (1 - _UNRELATED))
     total = np.logaddexp.reduce(weights if np.isnan(outside) else np.append(weights, outside))
     calls = [
         Call(
-            str(guessed.get(row) or alphabet.peptide(sequences[row])),
+            str(guessed.get(row) or search.alphabet.peptide(sequences[row])),
             search.scan.charge,
             float(np.exp(weights[row] - total)),
             float(scores[row]),

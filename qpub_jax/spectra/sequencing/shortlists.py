@@ -79,10 +79,8 @@ def calibrated_search(
     scans: Sequence[Scan], residues: str, settings: SequencingSettings
 ) -> tuple[Search, list[tuple[Scan, Shortlist]]]:
     """The mass errors and the cysteines' form, and the clear matches of the pilot search that gave them."""
-    lengths, variable = (
-        range(settings.min_length, settings.max_length + 1),
-        tuple(settings.variable_modifications),
-    )
+    lengths = range(settings.min_length, settings.max_length + 1)
+    variable = tuple(settings.variable_modifications)
     forms = [tuple(settings.fixed_modifications or ())]
     if settings.fixed_modifications is None and "C" in residues:
         forms.append(("Carbamidomethyl@C",))
@@ -128,7 +126,7 @@ def _fits(scan: Scan, search: Search) -> bool:
     return search.target.fits(scan.mass, 1e-6 * search.tolerance * scan.mass)
 
 
-def _pilot(scans: Sequence[Scan], search: Search) -> tuple[float, list[tuple[Scan, Shortlist, BondScores]]]:
+def _pilot(scans: Sequence[Scan], search: Search) -> tuple[float, list[tuple[Scan, Shortlist]]]:
     """The log evidence for the search's assumptions by the quick score, and the matches that beat noise."""
     evidence, confident = 0.0, []
     for scan in scans:
@@ -136,23 +134,22 @@ def _pilot(scans: Sequence[Scan], search: Search) -> tuple[float, list[tuple[Sca
             log_odds = found[0].log_weights.max() - NOISE
             evidence += np.logaddexp(0, log_odds)
             if log_odds > 3:
-                confident.append((scan, *found))
+                confident.append((scan, found[0]))
     return evidence, confident
 
 
-def _clear(
-    matches: Sequence[tuple[Scan, Shortlist, BondScores]], search: Search
-) -> list[tuple[Scan, Shortlist]]:
+def _clear(matches: Sequence[tuple[Scan, Shortlist]], search: Search) -> list[tuple[Scan, Shortlist]]:
     """Those that a peptide from elsewhere does not explain much better."""
     return [
         (scan, shortlist)
-        for scan, shortlist, bonds in matches[:: len(matches) // (_CALIBRATED_ON + 1) + 1]
-        if shortlist.log_weights.max() > log_elsewhere(scan, bonds, search) - 5
+        for scan, shortlist in matches[:: len(matches) // (_CALIBRATED_ON + 1) + 1]
+        if shortlist.log_weights.max() > log_elsewhere(scan, search) - 5
     ]
 
 
-def log_elsewhere(scan: Scan, bonds: BondScores, search: Search) -> float:
+def log_elsewhere(scan: Scan, search: Search, bonds: BondScores | None = None) -> float:
     """The log evidence, by the quick score, for a peptide of any sequence."""
+    bonds = bonds or bond_scores(scan, search.fragments, search.precursors)
     mass = scan.mass * (1 - 1e-6 * search.precursors.ppm)
     return any_sequence(bonds, mass) - np.log(len(search.target.lengths))
 
