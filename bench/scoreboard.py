@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import qpub_jax
-from bench.cases import require, write_digest
+from bench.cases import write_digest
 from qpub_jax.config.load import parse_overrides
 from qpub_jax.inference.job import open_job
 from qpub_jax.model.prior import TYPICAL_SPREAD
@@ -38,12 +38,12 @@ MICHAELIS_MENTEN: dict[str, dict[str, Any]] = {
 }
 
 
-def prepare(case: str, seed: int, folder: Path) -> tuple[Any, pd.DataFrame]:
+def prepare(case: str, seed: int, folder: Path, calmodulin: Path | None) -> tuple[Any, pd.DataFrame]:
     if case in FIRST_ORDER:
         return folder, write_digest(folder, seed, **FIRST_ORDER[case])
     simulated = MICHAELIS_MENTEN[case] | {"seed": seed}
     if case == "calmodulin":
-        real = open_job(require("data/aspire/CaM_finalKinetics.csv")).digest
+        real = open_job(calmodulin).digest
         simulated |= {"substrate": real.substrate, "peptides": real.sequences}
     source = {"simulate": simulated}
     return source, open_job(source).truth
@@ -67,7 +67,10 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=200)
     parser.add_argument("--models", nargs="+", default=["default", "thesis", "prior"])
     parser.add_argument("--set", action="append", default=[], help="a config key of the default model's runs")
+    parser.add_argument("--calmodulin", type=Path, help="CaM_finalKinetics.csv (docs/data.md)")
     options = parser.parse_args()
+    if "calmodulin" in options.cases and not options.calmodulin:
+        parser.error("the case calmodulin takes its peptides from the real table: give --calmodulin PATH")
     settings = {
         "default": parse_overrides(options.set),
         "thesis": {
@@ -81,7 +84,7 @@ def main() -> None:
         rows = []
         for seed in range(options.first_seed, options.first_seed + options.seeds):
             with tempfile.TemporaryDirectory() as folder:
-                source, truth = prepare(case, seed, Path(folder))
+                source, truth = prepare(case, seed, Path(folder), options.calmodulin)
                 for model in options.models:
                     result = None if model == "prior" else qpub_jax.run(source, settings=settings[model])
                     row = {"model": model, **score(truth, result.factors if result else prior_alone(source))}

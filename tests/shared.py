@@ -1,9 +1,12 @@
-"""Reference data and tools that live beside the checkout and are not part of the project."""
+"""Public data, which live beside the checkout (docs/data.md)."""
 
-import importlib.util
 from pathlib import Path
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
+
+from bench.digests import scores, sparse
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -16,7 +19,8 @@ def shared(relative):
 
 
 def shared_tool(name):
-    spec = importlib.util.spec_from_file_location(name, shared(f"tools/{name}.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return {"digests": sparse, "score": SimpleNamespace(score=_score_run)}[name]
+
+
+def _score_run(digest, run):
+    return scores.score_factors(digest, pd.read_csv(run / "factors.csv"))
