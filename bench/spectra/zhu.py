@@ -67,7 +67,7 @@ def profile(parts: list[tuple[float, str, float]], rng: np.random.Generator) -> 
 
 
 def unmixing(setting: tuple, sets: int, listed: bool = True) -> dict[str, object]:
-    """With the second peptide `listed`, its ratio to the first. Otherwise the first's signal over its truth."""
+    """With the second peptide `listed`, its ratio to the first. Otherwise the first over its truth."""
     gap, first, second, ratio = setting[:4]
     rng = np.random.default_rng(0)
     parts = [(FIRST_MZ, first, 1e4), (FIRST_MZ + gap, second, 1e4 * ratio)]
@@ -91,7 +91,7 @@ def unmixing(setting: tuple, sets: int, listed: bool = True) -> dict[str, object
 
 
 def labelling(ratios: np.ndarray, rate: float, sigma: float, rng: np.random.Generator) -> pd.DataFrame:
-    """Each row of `ratios` is a data set of six spectra, and is given a mass of its own in six shared files."""
+    """Each row of `ratios` is a data set of six spectra, with a mass of its own in six shared files."""
     kept = np.exp(-rate * 120 / 2)
     oxygen = kept * np.array([1, 0, 0]) + (1 - kept) * np.array([0.02, 0.01, 0.97])
     light, heavy = np.pad(PATTERNS["A"], (0, 4)), np.convolve(PATTERNS["A"], np.convolve(oxygen, oxygen))

@@ -25,7 +25,10 @@ def quantify(
     ],
     assignments: Assignments = None,
 ) -> None:
-    """Measure peptides' signals in MS1 spectra."""
+    """Measure peptides' signals in MS1 spectra.
+
+    Example: qpub quantify runs/*.mzML --peptides peptides.csv --out signals
+    """
     from qpub_jax.config.load import load_config
     from qpub_jax.runs.quantify import quantify_runs
 

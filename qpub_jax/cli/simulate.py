@@ -23,7 +23,10 @@ def simulate(
     assignments: Assignments = None,
     spectra: Annotated[bool, typer.Option("--spectra", help="Write mzML runs in place of tables.")] = False,
 ) -> None:
-    """Write a digest with known truth."""
+    """Write a digest with known truth.
+
+    Example: qpub simulate --products 40 --out digest
+    """
     from qpub_jax.config.load import load_config
     from qpub_jax.config.simulation import SimulationSettings
     from qpub_jax.simulate import simulation, write
@@ -52,7 +55,10 @@ def score(
     digest: Annotated[Path, typer.Argument(help="A folder with a truth.csv.")],
     runs: Annotated[list[Path], typer.Argument(help="Folders of runs on that digest.")],
 ) -> None:
-    """Score runs against a simulated truth."""
+    """Score runs against a simulated truth.
+
+    Example: qpub score digest run
+    """
     import pandas as pd
 
     from qpub_jax.simulate import score as scoring

@@ -1,5 +1,6 @@
 """`qpub quantify`: from files of spectra and a list of peptides to a folder of signals."""
 
+import math
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -14,10 +15,11 @@ from qpub_jax.config.schema import Config
 from qpub_jax.errors import InputError
 from qpub_jax.runs.folder import claiming, is_unused
 from qpub_jax.spectra import tables
-from qpub_jax.spectra.files.peak_list import run_name
 from qpub_jax.spectra.files.peptide_rows import read_peptides
+from qpub_jax.spectra.files.runs import run_files
 from qpub_jax.spectra.ms1.quantification import Quantification, measure
 from qpub_jax.storage.atomic import write_text
+from qpub_jax.storage.staging import staging
 from qpub_jax.storage.tables import format_json, write_csv
 
 FORMAT_VERSION = 1
@@ -54,7 +56,7 @@ def quantify_runs(
 ) -> Outcome:
     if out is not None and not is_unused(out):
         raise InputError(f"{out} is not empty, and results are never overwritten. Choose another folder.")
-    files = _files(spectra)
+    files = run_files([spectra] if isinstance(spectra, str | os.PathLike) else spectra)
     rows, notes = read_peptides(
         peptides if isinstance(peptides, pd.DataFrame) else Path(peptides), config.data
     )
@@ -65,26 +67,9 @@ def quantify_runs(
         signals = tables.signals_table(found)
         outcome = Outcome(signals, [*notes, *_cautions(found, signals, config)], [*found.failures.values()])
         if out is not None:
-            _write(out, found, outcome, config)
+            with staging(out) as stage:
+                _write(stage, found, outcome, config)
     return outcome
-
-
-def _files(spectra: Spectra) -> dict[str, Path]:
-    """By the name of their run. A folder stands for the mzML files in it."""
-    files: dict[str, Path] = {}
-    for given in map(Path, [spectra] if isinstance(spectra, str | os.PathLike) else spectra):
-        inside = sorted(
-            path for path in given.glob("[!.]*") if path.name.lower().endswith((".mzml", ".mzml.gz"))
-        )
-        if given.is_dir() and not inside:
-            raise InputError(f"{given} is a folder without mzML files. Name the files themselves.")
-        for path in inside or [given]:
-            other = files.setdefault(run_name(path), path)
-            if other.resolve() != path.resolve():
-                raise InputError(f"{other} and {path} would both be the run {run_name(path)}. Rename one.")
-    if not files:
-        raise InputError("No file of spectra was given.")
-    return files
 
 
 def _cautions(found: Quantification, signals: pd.DataFrame, config: Config) -> list[str]:
@@ -101,6 +86,11 @@ def _cautions(found: Quantification, signals: pd.DataFrame, config: Config) -> l
     elif (outside := (signals.status == "not_covered").mean()) > 0.5:
         cautions.append(f"{outside:.0%} of the rows lie outside what was scanned. Are the times in seconds?")
     timed = [run for run in found.runs if run.chromatographic]
+    if timed and (timeless := sum(math.isinf(ion.span[0]) for ion in found.ions)):
+        cautions.append(
+            f"{timeless} ions have no retention time. Each was given its strongest peak, which may belong to "
+            "another molecule of the same mass."
+        )
     if len(timed) > 1 and (unaligned := [run.name for run in timed if not run.alignment.anchors]):
         cautions.append(f"Too few peptides were seen to align the retention times of {', '.join(unaligned)}.")
     return cautions

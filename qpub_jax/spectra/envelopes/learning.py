@@ -32,6 +32,7 @@ _PRIORS = {
     "scale": _Prior(1.5),
     "exponent": _Prior(0.15, (-2, 2.6), log=False),
     "peak": _Prior(1.0, (-2, 1.2)),
+    "faint": _Prior(0.8, (-1, 3)),
     "tilt": _Prior(1.0, (-4, 1.2)),
     "enrichment": _Prior(0.02, (-3, 3), log=False),
     "attenuation": _Prior(0.2, (0, 5), log=False),

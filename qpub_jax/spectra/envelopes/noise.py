@@ -4,9 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_FAINT = 0.02
-"""Of the tallest peak."""
-
 
 @dataclass(frozen=True)
 class Noise:
@@ -21,6 +18,8 @@ class Noise:
     reference: float = 1.0
     peak: float = 0.015
     """The relative sd of each isotope peak that no number of scans averages away."""
+    faint: float = 0.03
+    """Peaks below about this share of the tallest may be off by half."""
     tilt: float = 0.015
     """The sd, between peptides, of the log ratio of each isotope peak to the one before."""
     enrichment: float = 0.0
@@ -40,7 +39,7 @@ class Noise:
     def peak_sds(self, shares: np.ndarray) -> np.ndarray:
         """Relative, for envelopes along the last axis. The faintest peaks are barely trusted."""
         distance = np.abs(np.arange(shares.shape[-1]) - shares.argmax(axis=-1)[..., None])
-        faint = 0.5 / (1 + (shares / (_FAINT * shares.max(axis=-1, keepdims=True) + 1e-12)) ** 2)
+        faint = 0.5 / (1 + (shares / (self.faint * shares.max(axis=-1, keepdims=True) + 1e-12)) ** 2)
         return np.hypot(self.peak * np.maximum(distance, 1), faint * (distance > 1))
 
     def weakness(self, height: np.ndarray, limit: np.ndarray) -> np.ndarray:

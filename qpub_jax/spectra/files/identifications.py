@@ -26,6 +26,8 @@ class Match(NamedTuple):
     retention_time: float | None
     """In seconds."""
     run: str
+    exported: bool = True
+    """A tool wrote it, so a modification that is not known is no mistake of the user's."""
 
 
 def read_identifications(path: Path, notes: list[str]) -> Iterator[Match]:

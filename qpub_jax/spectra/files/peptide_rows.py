@@ -64,13 +64,18 @@ def read_peptides(source: Path | pd.DataFrame, data: DataSettings) -> tuple[list
     label = "The table of peptides" if isinstance(source, pd.DataFrame) else str(source)
     parsed: dict[str, tuple[str, Peptide]] = {}
     rows: list[PeptideRow] = []
+    unknown = []
     for match in matches:
         try:
             if match.sequence not in parsed:
                 parsed[match.sequence] = _parse(match.sequence)
             rows += _rows(match, *parsed[match.sequence])
         except InputError as error:
-            raise InputError(f"{label}, {match.place}: {error}") from None
+            if match.sequence in parsed or not match.exported:
+                raise InputError(f"{label}, {match.place}: {error}") from None
+            unknown.append(f"{match.place}: {error}")
+    if unknown:
+        notes.append(f"{len(unknown)} peptides were left out, the first in {unknown[0]}")
     if not rows:
         raise InputError(f"{label} lists no peptides. {' '.join(notes)}".strip())
     if len({(row.sequence, row.charge) for row in rows}) > MAX_IONS:
@@ -163,7 +168,7 @@ def _from_table(
     if "time" in columns and _in_minutes(header[columns["time"]], header):
         times = times * 60
         notes.append(f"The retention times in {header[columns['time']]!r} were read as minutes.")
-    unplaced = 0
+    unplaced, exported = 0, _is_export(header)
     for (number, cells), time in zip(targets, times, strict=True):
         sequence, listed = cell(cells, "sequence") or cell(cells, "plain"), cell(cells, "modifications")
         if time < 0:
@@ -175,21 +180,20 @@ def _from_table(
                 continue
             sequence = placed
         run = "" if is_missing(cell(cells, "run")) else cell(cells, "run")
-        yield Match(
-            f"row {number}", sequence, cell(cells, "charge"), None if np.isnan(time) else float(time), run
-        )
+        seconds = None if np.isnan(time) else float(time)
+        yield Match(f"row {number}", sequence, cell(cells, "charge"), seconds, run, exported)
     if unplaced:
         notes.append(f"{unplaced} rows were left out, since their modifications have no known position.")
 
 
 def _in_minutes(name: str, header: list[str]) -> bool:
     """Exports count in minutes, except FragPipe's. A plain table counts in seconds, unless it says so."""
-    if re.search(r"(?<![a-z])min(ute)?s?$", name.lower().strip(" .)]")):
-        return True
-    if name in ("retention_time", "Retention") or re.search(
-        r"(?<![a-z])(s|sec|seconds)$", name.lower().strip(" .)]")
-    ):
-        return False
+    unit = re.findall("[a-z]+", name.lower())[-1]
+    in_seconds = unit in ("s", "sec", "seconds") or name in ("retention_time", "Retention")
+    return unit in ("min", "minutes") or (_is_export(header) and not in_seconds)
+
+
+def _is_export(header: list[str]) -> bool:
     marks = (
         "rawfile precursorcharge fgcharge spectrumfile fullsequence sagediscriminantscore modifiedsequence"
     )

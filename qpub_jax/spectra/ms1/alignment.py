@@ -54,10 +54,12 @@ def align(
     steps = np.diff(np.eye(len(knots)), axis=0)
     roughness = steps.T @ steps * (len(knots) - 1) / 20**2
     curve, spread = np.full(len(knots), mode), UNALIGNED_SPREAD
-    for _ in range(25):
+    astray = 0.1  # The odds that an ion has no true peak among its candidates.
+    for _ in range(30):
         distance = (shifts - (basis @ curve)[:, None]) / spread
         density = weights * np.exp(log_closeness(distance)) * 0.375 / spread
-        belief = density / (density.sum(axis=1, keepdims=True) + 0.1 / (2 * window))
+        belief = density / (density.sum(axis=1, keepdims=True) + astray / (2 * window))
+        astray = (len(belief) - belief.sum() + 0.5) / (belief.sum() + 5)
         pull = belief * 5 / (4 + distance**2)
         information = (basis.T * pull.sum(axis=1)) @ basis / spread**2 + 1e-9 * np.eye(len(knots))
         inverse = np.linalg.inv(information + roughness)

@@ -204,7 +204,7 @@ def _extracts(
     run: Run, scans: Scans, profiles: list[Spectrum], targets: Targets, peaks: Peaks
 ) -> list[Extract]:
     if not profiles:
-        return list(read_sticks(scans, targets, peaks, run.tolerance))
+        return list(read_sticks(scans, targets, peaks, run.calibration.spread))
     from qpub_jax.spectra.ms1.profiles import read_shapes, summed_profile  # Only peak shapes need JAX.
 
     return list(read_shapes(summed_profile(profiles), targets, run.calibration))

@@ -14,6 +14,7 @@ from qpub_jax.spectra.ms1.ions import Ion, ranges
 
 FEWEST_SCANS = 5
 """A file with fewer MS1 scans has no chromatography."""
+_FEWEST_PEAKS = 20
 _BLOCK = 60.0
 """The seconds for which one list of wanted m/z ranges serves."""
 
@@ -24,6 +25,8 @@ class Scans:
     """Rising. Without chromatography they count the scans."""
     limits: Float[np.ndarray, " scan"]
     """The weakest peak that each scan would have recorded."""
+    noise_levels: Float[np.ndarray, " scan"]
+    """The same, but the run's lowest limit for a scan with too few peaks to show its noise."""
     mz: Float[np.ndarray, " peak"]
     """Rising, over all scans."""
     intensity: Float[np.ndarray, " peak"]
@@ -90,7 +93,7 @@ def collect(spectra: Iterable[Spectrum], ions: Sequence[Ion], reach: float, chro
         near = (targets[np.searchsorted(targets, mz * (1 - reach))] < mz * (1 + reach)) & (intensity > 0)
         kept.append((mz[near], intensity[near].astype(np.float32), not spectrum.centroided))
         times.append(time)
-        limits.append(_detection_limit(heights))
+        limits.append((_detection_limit(heights), np.count_nonzero(heights) >= _FEWEST_PEAKS))
         windows.add(spectrum.scan_window or (0.0, np.inf))
     return _assemble(np.array(times, float), np.array(limits), kept, widths, windows, chromatographic)
 
@@ -104,7 +107,7 @@ def _detection_limit(intensity: np.ndarray) -> float:
 
 def _assemble(
     times: np.ndarray,
-    limits: np.ndarray,
+    limits: Float[np.ndarray, "scan 2"],
     kept: list[tuple[np.ndarray, np.ndarray, bool]],
     widths: list[np.ndarray],
     windows: set[tuple[float, float]],
@@ -117,10 +120,19 @@ def _assemble(
         intensity[areas] /= _peak_width(np.concatenate(widths), mz[areas])
     by_time, by_mz = np.argsort(times, kind="stable"), np.argsort(mz, kind="stable")
     scan = np.repeat(np.argsort(by_time).astype(np.int32), counts)
-    limits = np.nan_to_num(limits, nan=np.nanmin(limits) if np.isfinite(limits).any() else 1.0)
+    limits, crowded = limits[by_time].T
+    lowest = np.nanmin(limits) if np.isfinite(limits).any() else 1.0
+    limits = np.nan_to_num(limits, nan=lowest)
     mz_range = (min(low for low, _ in windows), max(high for _, high in windows))
     return Scans(
-        times[by_time], limits[by_time], mz[by_mz], intensity[by_mz], scan[by_mz], mz_range, chromatographic
+        times[by_time],
+        limits,
+        np.where(crowded, limits, lowest),
+        mz[by_mz],
+        intensity[by_mz],
+        scan[by_mz],
+        mz_range,
+        chromatographic,
     )
 
 

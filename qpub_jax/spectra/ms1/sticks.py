@@ -20,8 +20,9 @@ from qpub_jax.spectra.ms1.windows import Window, find_windows
 _PICTURE_POINTS = 48
 
 
-def read_sticks(scans: Scans, targets: Targets, peaks: Peaks, tolerance: float) -> Iterator[Extract]:
+def read_sticks(scans: Scans, targets: Targets, peaks: Peaks, mass_spread: float) -> Iterator[Extract]:
     """In batches of ions with about as many columns, channels and scans."""
+    tolerance = targets.tolerance(mass_spread)
     alike: dict[tuple[int, int], list[Window]] = defaultdict(list)
     for window in find_windows(scans, targets, peaks, tolerance):
         columns, channels, _ = window.channels.parts.shape
@@ -29,7 +30,7 @@ def read_sticks(scans: Scans, targets: Targets, peaks: Peaks, tolerance: float) 
     for windows in alike.values():
         for rows in batches_by_length(np.array([each.stop - each.first + 8 for each in windows]), 40_000):
             batch = _Batch(scans, targets, [windows[row] for row in rows], tolerance)
-            yield Extract(batch.readings(peaks), batch.clusters())
+            yield Extract(batch.readings(peaks, mass_spread), batch.clusters())
 
 
 class _Batch:
@@ -56,6 +57,9 @@ class _Batch:
         self.inside = (steps >= first[:, None]) & (steps < stop[:, None])
         self.durations, self.limits = scans.durations[self.index] * self.inside, scans.limits[self.index]
         self.limit = (self.limits * self.inside).sum(axis=1) / self.inside.sum(axis=1)
+        self.noise_level = (scans.noise_levels[self.index] * self.inside).sum(axis=1) / self.inside.sum(
+            axis=1
+        )
         self.heights = self.chromatograms(low * (1 - tolerance), high * (1 + tolerance))
         self.seen = (self.heights > 0) & self.inside[:, None]
         self.filled, amounts = _fill_censored(self.heights, self.limits, design, self.inside)
@@ -88,22 +92,23 @@ class _Batch:
             used=self.used,
             seen=seen,
             censoring_variance=(0.5 * guessed) ** 2 + unseen_noise,
-            limit=self.limit,
+            limit=self.noise_level,
             scans=self.count,
             nuisance=np.zeros((*self.used.shape, 0)),
             forms=self.targets.forms,
             **self.layout,
         )
 
-    def readings(self, peaks: Peaks) -> list[Reading]:
+    def readings(self, peaks: Peaks, mass_spread: float) -> list[Reading]:
         ions = np.array([window.ions[0] for window in self.windows])
         points = (self.seen & (self.pattern > 0.01)[..., None]).sum(axis=2)
         substantial = (points > 0).sum(axis=1) >= 2
         pictures: Sequence[Chromatogram | None] = [None] * len(ions)
         if self.scans.chromatographic:
             substantial &= points.sum(axis=1) >= 4
-            least = 2 * self.limit / self.top_share * peaks.width[ions]
-            unseen, cut, cut_error = self.tails(peaks.width[ions] + peaks.left_out[ions])
+            width = peaks.width[ions]
+            least = 2 * self.limit / self.top_share * width
+            unseen, cut, cut_error = self.tails(width + np.minimum(peaks.left_out[ions], 2 * width))
             spray = _spray_error(self.heights[self.rows[:, None], self.main], self.durations)
             relative = np.sqrt((unseen / 2) ** 2 + cut_error**2 + spray**2 + peaks.doubt_error[ions] ** 2)
             pictures = self.pictures()
@@ -111,7 +116,11 @@ class _Batch:
             least = self.limit / self.top_share * self.durations.sum(axis=1)
             unseen, cut, relative = np.zeros((3, len(ions)))
         least = np.maximum(least, self.displaced())
+        alone = np.array([len(window.ions) == 1 and not window.neighbours for window in self.windows])
+        off_mass = alone & (np.abs(peaks.mass_error[ions]) > max(6 * mass_spread, 5e-6))
+        relative = np.hypot(relative, 0.5 * off_mass)
         doubts = {
+            "its m/z is further off than the other peptides'": off_mass,
             "another chromatographic peak, or none, may be the right one": peaks.doubt[ions] > 0.2,
             "its peak is cut off by a neighbouring peak or by the end of the run": cut > 0.25,
             "too few peaks were seen to confirm it": ~substantial,
