@@ -87,9 +87,11 @@ def features(folder: Path, run: str) -> tuple[list[Spectrum], list[Feature]]:
 def rebuilt(scans: Sequence[Spectrum], found: Sequence[Feature], background: bool) -> list[Spectrum]:
     """The run with these envelopes in place of what was there, with or without its other peaks."""
     mz, heights = np.concatenate([each.mz for each in found]), np.hstack([each.heights for each in found])
-    made = []
+    made, apexes = [], np.repeat([each.apex for each in found], ISOTOPES)
+    seen = heights.any(axis=0)
     for old, row in zip(scans, heights, strict=True):
-        kept = (np.abs(old.mz[:, None] / mz[row > 0] - 1) > 12e-6).all(axis=1) & background
+        replaced = mz[(np.abs(apexes - old.retention_time) < 120) & seen]
+        kept = (np.abs(old.mz[:, None] / replaced - 1) > 12e-6).all(axis=1) & background
         made.append(scan(old.retention_time, np.r_[old.mz[kept], mz], np.r_[old.intensity[kept], row]))
     return made
 

@@ -109,6 +109,7 @@ def timed(*arguments: object) -> dict[str, float]:
 def compare(folder: Path) -> None:
     with TemporaryDirectory() as out:
         ours = timed("qpub_jax", "quantify", folder, "--peptides", folder / "peptides.csv", "--out", out)
+        print(f"qpub: {ours['wall']:.1f} s")
         print(f"qpub's peak memory: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3:.0f} MB")
         print(
             scores(pd.read_csv(Path(out, "signals.csv")), pd.read_csv(folder / "truth.csv")).round(4),

@@ -133,9 +133,9 @@ def random_effects(sets: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 10
     for both in (True, False):
         print(
             pd.DataFrame({row[:4]: unmixing(row, count, both) for row in UNMIXING}).T.to_string(), flush=True
         )
-    print(labelling_grid(2 * count).round(4).to_string(), random_effects(5 * count).round(3), sep="\n")
+    print(labelling_grid(50).round(4).to_string(), random_effects(100).round(3), sep="\n")

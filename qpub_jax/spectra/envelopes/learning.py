@@ -33,13 +33,14 @@ _PRIORS = {
     "exponent": _Prior(0.15, (-2, 2.6), log=False),
     "peak": _Prior(1.0, (-2, 1.2)),
     "faint": _Prior(0.8, (-1, 3)),
-    "tilt": _Prior(1.0, (-4, 1.2)),
+    "tilt": _Prior(0.4, (-3, 2)),
     "enrichment": _Prior(0.02, (-3, 3), log=False),
     "attenuation": _Prior(0.2, (0, 5), log=False),
-    "attenuation_spread": _Prior(1.0, (-4, 1.2)),
+    "attenuation_spread": _Prior(0.7, (-4, 1)),
+    "sharpness": _Prior(0.5, (-2, 3)),
     "knee": _Prior(1.0),
 }
-_OF_TRAPS = ("attenuation", "attenuation_spread", "knee")
+_OF_TRAPS = ("attenuation", "attenuation_spread", "sharpness", "knee")
 
 
 def visible(clusters: Clusters) -> np.ndarray:
@@ -59,7 +60,8 @@ def learn_noise(batches: Sequence[Clusters], profile: bool = False) -> Noise:
         limits = np.concatenate([clusters.limit for clusters in batches] or [np.ones(1)])
         return replace(centre, reference=float(np.median(limits)))
     tops = np.concatenate([clusters.observed.max(axis=1) for clusters in sample])
-    centre = replace(centre, reference=float(np.median(tops)))
+    error = centre.enrichment_error / math.sqrt(len(tops))
+    centre = replace(centre, reference=float(np.median(tops)), enrichment_error=error)
     priors = {name: prior for name, prior in _PRIORS.items() if not (profile and name in _OF_TRAPS)}
 
     def noise_at(z: np.ndarray) -> Noise:

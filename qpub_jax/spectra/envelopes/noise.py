@@ -20,16 +20,20 @@ class Noise:
     """The relative sd of each isotope peak that no number of scans averages away."""
     faint: float = 0.03
     """Peaks below about this share of the tallest may be off by half."""
-    tilt: float = 0.015
+    tilt: float = 0.007
     """The sd, between peptides, of the log ratio of each isotope peak to the one before."""
     enrichment: float = 0.0
     """The mean of that log ratio's departure from theory: the share of 13C depends on the source."""
+    enrichment_error: float = 0.02
+    """How well that mean is known."""
     attenuation: float = 0.0
     """Well below `knee`, a peak is recorded as its true height to the power 1 + attenuation."""
     attenuation_spread: float = 0.08
     """The sd of `attenuation` between peptides."""
     knee: float = 100.0
     """In detection limits. Ion traps with Fourier transform record small packets of ions too low."""
+    sharpness: float = 2.0
+    """Above the knee, the loss falls as the height to minus this power."""
 
     def variance(self, height: np.ndarray, limit: np.ndarray) -> np.ndarray:
         """Of one scan's peak."""
@@ -44,4 +48,7 @@ class Noise:
 
     def weakness(self, height: np.ndarray, limit: np.ndarray) -> np.ndarray:
         """The log of the recorded over the true height, for an attenuation of 1."""
-        return -0.5 * np.log1p((self.knee * limit / np.maximum(height, 0.1 * limit)) ** 2)
+        return (
+            -np.log1p((self.knee * limit / np.maximum(height, 0.1 * limit)) ** self.sharpness)
+            / self.sharpness
+        )

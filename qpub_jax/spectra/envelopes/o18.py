@@ -20,7 +20,7 @@ _EXCHANGE = -np.expm1(-np.geomspace(0.7, 20, 400) / 2)
 """From an exchange of 30 % to the plateau. The prior is uniform on this grid, and so in log λτ."""
 _PURER_POINTS = 100
 """Water is sold by its least purity. A fifth of the prior is on purer water, which looks like e above 1."""
-_GRID_STEP = np.diff(_EXCHANGE).max()
+_HALF_STEP = np.diff(_EXCHANGE).max() / 2
 """No form is taken to be known better than the grid can follow."""
 _DRAWS = Sobol(3, seed=0).random(1024)
 
@@ -54,7 +54,7 @@ def ratios(
     split = np.stack([(1 - e) ** 2, 2 * e * (1 - e), e**2], axis=1)
     size = forms.sum(axis=1)
     forms, covariance = forms / size[:, None], covariance / size[:, None, None] ** 2
-    covariance = covariance + _GRID_STEP**2 * np.eye(3)
+    covariance = covariance + _HALF_STEP**2 * np.eye(3)
     # 1. The unlabelled amount absorbs the first form, so the other two give the labelled amount. That has
     #    Jeffreys's prior: with a flat one, every run would pull a shared λτ down.
     precision = np.linalg.inv(covariance[:, 1:, 1:])

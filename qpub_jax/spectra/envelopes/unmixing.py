@@ -215,7 +215,9 @@ def _envelopes(clusters: Clusters, noise: Noise, amounts: np.ndarray) -> tuple[n
     heights = parts * amounts[..., None, None]
     heights[:, forms - 1] = heights[:, :forms].sum(axis=1)
     # A mass without a formula steepens the envelope by anything from nothing to its share of the mass.
-    tilt = np.hypot(noise.tilt, 0.5 * clusters.unknown_composition)[..., None]
+    tilt = np.hypot(np.hypot(noise.tilt, noise.enrichment_error), 0.5 * clusters.unknown_composition)[
+        ..., None
+    ]
     departures = np.concatenate(
         [
             heights * noise.peak_sds(shares)[:, :, None],

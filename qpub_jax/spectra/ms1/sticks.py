@@ -6,6 +6,7 @@ from dataclasses import fields
 
 import numpy as np
 from jaxtyping import Float
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import erf, log_ndtr
 
 from qpub_jax.spectra.envelopes.unmixing import Clusters, least_squares
@@ -109,7 +110,8 @@ class _Batch:
             width = peaks.width[ions]
             least = 2 * self.limit / self.top_share * width
             unseen, cut, cut_error = self.tails(width + np.minimum(peaks.left_out[ions], 2 * width))
-            spray = _spray_error(self.heights[self.rows[:, None], self.main], self.durations)
+            pair = self.heights[self.rows[:, None], self.main]
+            spray = _spray_error(pair, self.scans.times[self.index], self.durations)
             relative = np.sqrt((unseen / 2) ** 2 + cut_error**2 + spray**2 + peaks.doubt_error[ions] ** 2)
             pictures = self.pictures()
         else:
@@ -188,13 +190,21 @@ def _fill_censored(
     return filled, solver @ filled
 
 
-def _spray_error(pair: Float[np.ndarray, "ion 2 scan"], durations: np.ndarray) -> np.ndarray:
+def _spray_error(
+    pair: Float[np.ndarray, "ion 2 scan"], times: Float[np.ndarray, "ion scan"], durations: np.ndarray
+) -> np.ndarray:
     """The relative error from what moves two isotope peaks together from scan to scan.
 
-    A sixth difference removes the peak's smooth shape, and multiplies the variance of the rest by 924.
+    The log of a peak is nearly a parabola, which a fourth divided difference removes at any spacing.
     """
-    if pair.shape[2] < 7:
+    if pair.shape[2] < 5:
         return np.zeros(len(pair))
-    rough = np.diff(pair, 6, axis=2) * durations[:, None, 3:-3]
-    areas = np.maximum((pair * durations[:, None]).sum(axis=2).prod(axis=1), 1e-100)
-    return np.sqrt(np.clip(rough.prod(axis=1).sum(axis=1) / 924 / areas, 0, 0.25))
+    near, heights = sliding_window_view(times, 5, axis=1), sliding_window_view(pair, 5, axis=2)
+    gaps = near[..., None] - near[..., None, :]
+    contrast = 1 / np.where(gaps == 0, 1, gaps).prod(axis=3)
+    contrast /= np.linalg.norm(contrast, axis=2, keepdims=True)
+    usable = (heights > 0).all(axis=(1, 3)) & (np.diff(near) > 0).all(axis=2)
+    rough = (np.log(np.maximum(heights, 1e-100)) * contrast[:, None]).sum(axis=3).prod(axis=1) * usable
+    areas = pair[:, 0] * durations
+    shares = areas[:, 2:-2] / (areas.sum(axis=1, keepdims=True) + 1e-100)
+    return np.sqrt(np.clip((shares**2 * rough).sum(axis=1), 0, 0.25))
