@@ -19,7 +19,7 @@ from qpub_jax.model.flow import priors, undetected
 from qpub_jax.model.flow.assembly import flow_target
 from qpub_jax.model.flow.pooling import EXPONENT_SCATTER, Pooled, gain_variance, pool, positive_part
 from qpub_jax.model.flow.saturation import straightened
-from qpub_jax.model.flow.spans import Origins, Spans, band_shape
+from qpub_jax.model.flow.spans import Origins, Spans
 from qpub_jax.model.flow.target import Columns, FlowTarget, Known, Signals
 from qpub_jax.model.uncertainty import Uncertainty, from_draws
 
@@ -47,8 +47,7 @@ class Flow(Model[FlowTarget]):
 
     @cached_property
     def pooled(self) -> Pooled:
-        digest = self.problem.digest
-        return pool(digest, self.problem.denoised, math.prod(band_shape(digest)))
+        return pool(self.problem.digest, self.problem.denoised)
 
     def build_target(self) -> FlowTarget:
         if setting := unhonoured_setting(self.problem.settings):

@@ -3,6 +3,7 @@
 A sum of balanced digests balances, so pooling assumes nothing. It gives up only the kinetics within a column.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from jaxtyping import Bool, Float
 from scipy.special import erfcx
 
 from qpub_jax.digest.data import Digest
+from qpub_jax.model.flow.spans import band_shape
 from qpub_jax.model.kinetics.denoising import Denoised
 
 EXPONENT_SCATTER = 0.1
@@ -35,9 +37,9 @@ class Pooled(NamedTuple):
     variance: Float[np.ndarray, "column product"]
 
 
-def pool(digest: Digest, data: Denoised, spans: int) -> Pooled:
+def pool(digest: Digest, data: Denoised) -> Pooled:
     condition = np.array([data.samples[sample].condition for sample in data.sample])
-    members, design = _columns(condition, data.times, spans)
+    members, design = _columns(condition, data.times, math.prod(band_shape(digest)))
     lost = np.maximum(data.lost @ members, _LEAST_LOST * members.sum(axis=0))
     gained, variance = positive_part(data.gained @ members, gain_variance(data) @ members)
     log_signal = np.log(gained / lost).T
