@@ -1,7 +1,7 @@
 """Rates, statuses and amounts of simulated libraries against their truth.
 
 python bench/library.py          the rates and statuses, which need no sampling
-python bench/library.py --fit    also one whole run: its amounts, preferences and time
+python bench/library.py --fit    also the amounts of one small library under two models
 """
 
 import sys
@@ -86,20 +86,22 @@ def main() -> None:
         print(
             f"{replicates} replicates, activity {activity}:", pd.DataFrame(scores).mean().round(3).to_dict()
         )
-    if "--fit" in sys.argv:
+    fitted = (
+        {"propagated": {}, "flow with laplace": {"sampler.name": "laplace"}} if "--fit" in sys.argv else {}
+    )
+    for name, settings in fitted.items():
         with tempfile.TemporaryDirectory() as folder:
-            truth = write_library(Path(folder), 0, size=60)
-            result = qpub_jax.run(folder)
-        last = result.amounts[result.amounts["time"] == TIMES[-1]].dropna(subset="median")
-        true = last["sequence"].map(truth.amounts).fillna(0)
+            truth = write_library(Path(folder), 0, size=40)
+            result = qpub_jax.run(folder, settings=settings)
+        cut = result.substrates["substrate"][result.substrates["status"] == "cut"]
+        last = result.amounts[(result.amounts["time"] == TIMES[-1]) & result.amounts["substrate"].isin(cut)]
+        last = last.dropna(subset="median")
+        true = last["sequence"].map(truth.amounts)
         print(
-            {key: result.summary[key] for key in ("fitted", "likelihood", "sampler", "converged", "seconds")}
+            f"{name}: amounts off by {np.exp(np.median(np.abs(np.log(last['median'] / true)))):.1f}-fold, "
+            f"coverage {((last['q05'] <= true) & (true <= last['q95'])).mean():.0%}, "
+            f"width {np.median(last['q95'] / last['q05']):.0f}-fold"
         )
-        print(
-            f"amounts: off by {np.exp(np.median(np.abs(np.log(last['median'] / true)))):.2f}-fold,", end=" "
-        )
-        print(f"coverage {((last['q05'] <= true) & (true <= last['q95'])).mean():.2f}")
-        print(result.preferences.nlargest(3, "enrichment_q05").to_string())
 
 
 if __name__ == "__main__":

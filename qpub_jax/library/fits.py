@@ -1,4 +1,4 @@
-"""Each cut substrate under the model that a single digest would get, those of one shape together."""
+"""Each cut substrate as a digest of its own, those of one shape together."""
 
 import json
 import math
@@ -16,11 +16,11 @@ from qpub_jax.config.inference import StopSettings
 from qpub_jax.config.schema import Config
 from qpub_jax.errors import InputError
 from qpub_jax.inference.devices import choose_devices
-from qpub_jax.inference.executor import signature
 from qpub_jax.inference.job import Job
 from qpub_jax.inference.loop import sample
 from qpub_jax.inference.sampling import Sampling
 from qpub_jax.library.screen import Substrate
+from qpub_jax.model.registry import AUTO
 from qpub_jax.results.amounts import amounts_table
 from qpub_jax.results.factors import factors_table
 from qpub_jax.results.posterior import Posterior
@@ -29,6 +29,7 @@ from qpub_jax.storage.atomic import write_text
 
 FORMAT_VERSION = 1
 DRAWS = 400
+_OF_ONE_FIT = (InputError, ArithmeticError, np.linalg.LinAlgError)
 _GPU_WIDTH, _SHAPES_KEPT = 16, 8
 
 
@@ -56,21 +57,28 @@ def fit_all(
 ) -> Iterator[tuple[int, Fit | str]]:
     """Yields each fit as it ends, or the reason why it failed. Returns early once `stopped` is true."""
     devices = choose_devices(config.sampler.device)
-    shapes: dict[Hashable, dict[Sampling, tuple[int, Job]]] = {}
+    shapes: dict[Hashable, dict[int, Job]] = {}
     for number, substrate in substrates.items():
         if stopped():
             return
         job = _job(substrate, config, number)
         try:
-            run = begin(job, devices)
-        except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+            leaves, structure = jax.tree.flatten(job.model.target)
+            shapes.setdefault((structure, *map(np.shape, leaves), job.model.hints()), {})[number] = job
+        except _OF_ONE_FIT as error:
             yield number, str(error)
-            continue
-        shapes.setdefault(signature(run.plan, run.request()), {})[run] = number, job
-    for count in range(1, len(shapes) + 1):
-        yield from _fit_together(shapes.pop(next(iter(shapes))), config, devices, stopped)
+    # The commonest shapes go first, as one compilation serves the most substrates there.
+    for count, jobs in enumerate(sorted(shapes.values(), key=len, reverse=True), 1):
+        yield from _fit_together(jobs, config, devices, stopped)
         if count % _SHAPES_KEPT == 0:
             jax.clear_caches()
+
+
+def with_library_model(config: Config) -> Config:
+    """What `auto` stands for here. A short substrate has too few products to inform the flow model's
+    spreads, and that model takes many times as long. docs/libraries.md has the figures."""
+    is_open = config.model.likelihood == AUTO and config.sampler.name != "laplace"
+    return config.with_likelihood("propagated") if is_open else config
 
 
 def _job(substrate: Substrate, config: Config, number: int) -> Job:
@@ -83,21 +91,28 @@ def _job(substrate: Substrate, config: Config, number: int) -> Job:
 
 
 def _fit_together(
-    jobs: dict[Sampling, tuple[int, Job]], config: Config, devices: list[Any], stopped: Callable[[], bool]
+    jobs: dict[int, Job], config: Config, devices: list[Any], stopped: Callable[[], bool]
 ) -> Iterator[tuple[int, Fit | str]]:
+    """On a CPU a batch saves no arithmetic, so there the fits share only their compilation."""
+    numbers: dict[Sampling, int] = {}
     failures: list[tuple[int, str]] = []
+
+    def runs() -> Iterator[Sampling]:
+        for number, job in jobs.items():
+            try:
+                numbers[run := begin(job, devices)] = number
+            except _OF_ONE_FIT as error:
+                failures.append((number, str(error)))
+            else:
+                yield run
+
+    def failed(run: Sampling, error: Exception) -> None:
+        failures.append((numbers.pop(run), str(error)))
+
     width = 1 if devices[0].platform == "cpu" else min(_GPU_WIDTH, len(jobs))
-    queue = list(jobs)[::-1]
-    runs = (queue.pop() for _ in range(len(queue)))
-    for run in sample(
-        runs,
-        devices,
-        width,
-        interrupted=stopped,
-        failed=lambda run, error: failures.append((jobs.pop(run)[0], str(error))),
-    ):
-        number, job = jobs.pop(run)
-        yield number, _summarised(Posterior(job, run), config)
+    for run in sample(runs(), devices, width, interrupted=stopped, failed=failed):
+        number = numbers.pop(run)
+        yield number, _summarised(Posterior(jobs[number], run), config)
     yield from failures
 
 

@@ -12,7 +12,7 @@ from typing import Any
 from qpub_jax.config.load import dump_config
 from qpub_jax.errors import InputError, Interrupted
 from qpub_jax.library import FITS
-from qpub_jax.library.fits import Fit, fit_all, load_fit, save_fit
+from qpub_jax.library.fits import Fit, fit_all, load_fit, save_fit, with_library_model
 from qpub_jax.library.report import render
 from qpub_jax.library.result import LibraryResult
 from qpub_jax.library.screen import Screen, screen_library
@@ -40,6 +40,7 @@ def check_library(found: LibraryInput) -> dict[str, Any]:
 def run_library(found: LibraryInput, folder: Path | None, progress: bool, started: float) -> Result:
     """The total time counts from the `time.monotonic` `started`."""
     screen = screen_library(found)
+    screen = replace(screen, config=with_library_model(screen.config))
     if folder:
         with folders.claiming(folder):
             write_text(folder / folders.CONFIG, dump_config(screen.config))
@@ -51,8 +52,8 @@ def reopen_library(
     folder: Path, settings: Mapping[str, object] | None, progress: bool, started: float, go_on: bool
 ) -> Result:
     """Reads the input again. With `go_on` the fits that are missing or too short are done."""
-    config = folders.saved_config(folder, settings)
-    folders.require_same_model(folders.saved_config(folder, None), config)
+    before, config = (with_library_model(folders.saved_config(folder, own)) for own in (None, settings))
+    folders.require_same_model(before, config)
     rows = read_rows(config)
     if not (substrates := library_of(rows)):
         raise InputError(f"The input of {folder} is no longer a library. Restore it, or start a new run.")
