@@ -38,6 +38,7 @@ def check(source: Input, as_json: Json = False, assignments: Assignments = None)
     sections = {
         "Read": _read(found),
         "Merged, dropped or assumed": _notes(found),
+        "Model": _model(found),
         "Noise": _noise(found),
         "Identifiability": _identifiability(found),
         "What to titrate": _titrate(found),
@@ -60,8 +61,12 @@ def _read(found: Found) -> Iterator[str]:
         times = ", ".join(f"{time:g}" for time in kinetic["times"])
         yield f"Kinetic {kinetic['condition']}/{kinetic['replicate']} at the times {times}{missing}."
     if uncovered := found["uncovered_positions"]:
-        yield f"No product covers the positions {_ranges(uncovered)}, so they are left out of the balance."
-    yield f"The model is the {found['likelihood']} likelihood with the {found['prior']} prior."
+        fate = (
+            "undetected peptides hold them"
+            if _holds_undetected(found)
+            else "they are left out of the balance"
+        )
+        yield f"No product covers the positions {_ranges(uncovered)}, so {fate}."
     yield f"Amounts will be {common.in_unit(found)}."
 
 
@@ -75,6 +80,15 @@ def _notes(found: Found) -> Iterator[str]:
         yield "Nothing."
 
 
+def _holds_undetected(found: Found) -> bool:
+    return bool(found["likelihood"] == "flow")
+
+
+def _model(found: Found) -> Iterator[str]:
+    yield f"The {found['likelihood']} model will run: {found['likelihood_reason']}."
+    yield f"Its prior on the factors is {found['prior']}."
+
+
 def _noise(found: Found) -> Iterator[str]:
     noise = found["noise"]
     if noise is None:
@@ -85,9 +99,9 @@ def _noise(found: Found) -> Iterator[str]:
         yield f"A typical signal scatters by {noise['cv']:.1%}, judged from {noise['source']}."
 
 
-def _identifiability(found: Found) -> Iterator[str]:
+def _directions(found: Found) -> Iterator[str]:
+    """Of the published balance, which has no undetected peptides."""
     free, null = found["products"] - len(found["fixed"]), found["unidentifiable_directions"]
-    yield from found["skipped"]
     if null:
         yield (
             f"{_count(null, 'unidentifiable direction')} of {free}: the factors can move that way without "
@@ -105,13 +119,21 @@ def _identifiability(found: Found) -> Iterator[str]:
             f"{_count(weak, 'weak direction')} by the thesis's rule (under 1e-12 of the information), which "
             f"depends on the signals' scale. Most involved: {_leading(found, 'contribution', weak)}."
         )
+
+
+def _identifiability(found: Found) -> Iterator[str]:
+    from qpub_jax.results.advice import skipped_steps
+
+    yield from skipped_steps(found["skipped"], _holds_undetected(found))
+    if not _holds_undetected(found):
+        yield from _directions(found)
     if not found["noise_free"]:
         folds = [each["expected_fold"] for each in found["by_product"].values()]
         folds = [fold for fold in folds if fold and fold > 1] or [1]
         yield (
-            f"Allowing for the noise, the data say more than the prior in {found['informed_directions']} of "
-            f"{_count(free, 'direction')}. Expect the typical factor to be known within "
-            f"{statistics.median(folds):.1f}-fold and the best within {min(folds):.1f}-fold (90 %)."
+            f"Expect the typical factor to be known within {statistics.median(folds):.1f}-fold either way, "
+            f"and the best within {min(folds):.1f}-fold (90 %). This is an approximation: the run's own "
+            "intervals and statuses can differ."
         )
     if undecided := found["undecided"]:
         yield f"{_count(len(undecided), 'factor')} left to the prior: {_some(undecided)}."

@@ -1,7 +1,7 @@
 """`qpub run`, `resume`, `report` and `demo`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -67,33 +67,54 @@ def _shortened(sequence: str) -> str:
     return f"{sequence[:15]}..({len(sequence) - 30})..{sequence[-15:]}"
 
 
+def _amounts(result: Result) -> list[str]:
+    """The most abundant products, as a table and its caption."""
+    amounts, factors = result.amounts, result.factors
+    last = amounts.groupby(["condition", "replicate"])["time"].transform("max")
+    means = amounts[amounts["time"] == last].groupby("sequence")[["median", "q05", "q95"]].mean()
+    shown = means.sort_values("median", ascending=False)[:_ROWS_SHOWN].rename(columns={"median": "amount"})
+    shown = shown.join(factors.set_index("sequence")[["status", "median"]]).reset_index()
+    shown = shown.assign(sequence=shown["sequence"].map(_shortened)).rename(columns={"median": "factor"})
+    lines = [
+        shown.to_string(index=False, float_format="{:.3g}".format),
+        "",
+        f"Amounts are {common.in_unit(result.summary)}. They and their 90 % intervals are means over the "
+        "kinetics, at the last time.",
+    ]
+    if len(shown) < len(factors):
+        lines.append(f"These are the {len(shown)} most abundant of {len(factors)} products.")
+    return lines
+
+
+def _convergence(summary: dict[str, Any]) -> str:
+    how = f"after {summary['seconds']['inference']:.1f} s with {summary['sampler']} on {summary['device']}"
+    if summary["approximate"]:
+        return f"APPROXIMATE results {how}: a normal fitted at the mode, not draws from the posterior."
+    return (
+        f"{'Converged' if summary['converged'] else 'NOT converged'} {how}: largest R-hat "
+        f"{summary['max_rhat']:.3f}, smallest ESS {summary['min_ess']:.0f}."
+    )
+
+
 def _present(result: Result) -> None:
-    summary, factors = result.summary, result.factors
+    summary = result.summary
     if "substrate_statuses" in summary:
         library.present(result)
         return
     common.say_notes(summary["notes"])
-    largest = result.amounts.groupby("sequence")["median"].mean().nlargest(_ROWS_SHOWN).index
-    shown = factors.loc[factors["sequence"].isin(largest), ["sequence", "median", "q05", "q95", "status"]]
-    shown = shown.assign(sequence=shown["sequence"].map(_shortened))
-    lines = [shown.to_string(index=False, float_format="{:.4g}".format)]
-    if len(shown) < len(factors):
-        lines.append(f"These are the {len(shown)} most abundant of {len(factors)} products.")
-    lines += [
+    lines = [
+        *_amounts(result),
         "",
-        f"{'Converged' if result.converged else 'NOT converged'} after "
-        f"{summary['seconds']['inference']:.1f} s "
-        f"with {summary['sampler']} on {summary['device']}: largest R-hat {summary['max_rhat']:.3f}, "
-        f"smallest ESS {summary['min_ess']:.0f}.",
-        "Status of the factors: "
+        f"The {summary['likelihood']} model ran: {summary['likelihood_reason']}.",
+        _convergence(summary),
+        "Status of the products: "
         + ", ".join(f"{n} {status}" for status, n in summary["statuses"].items())
         + ".",
-        f"Amounts are {common.in_unit(summary)}.",
     ]
     if scores := summary["scores"]:
         lines.append(
-            f"Against the simulated truth: {100 * scores['amount_error']:.3g} % of the product pool is "
-            f"misassigned, and {scores['coverage']:.0%} of the 90 % intervals hold the true factor."
+            f"Against the simulated truth: the factors are off by {100 * scores['amount_error']:.3g} % on "
+            f"average, weighted by amount, and {scores['coverage']:.0%} of the 90 % intervals hold the truth."
         )
     if unseen := summary["left_out_check"]:
         lines.append(

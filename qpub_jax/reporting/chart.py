@@ -1,8 +1,10 @@
 """What a chart shows, free of how it is drawn. `page/charts.js` and `images.py` both draw these."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
+
+import pandas as pd
 
 INK, GREY, BLUE, ORANGE = "#1d2733", "#8a94a0", "#1f6fb2", "#d9731a"
 # Okabe and Ito's colours, which readers with a colour deficiency can tell apart.
@@ -17,10 +19,10 @@ class Mark:
     """`low` and `high` are a band around a line, and whiskers on points and bars.
 
     A `level` is a horizontal line at `y[0]` and a `limit` a vertical one at `x[0]`. `cells` are boxes one
-    unit high and `width` wide, coloured by `shade`.
+    unit high and `width` wide, coloured by `shade`. `text` writes each of `names` above its place.
     """
 
-    kind: Literal["line", "points", "bars", "cells", "level", "limit"]
+    kind: Literal["line", "points", "bars", "cells", "level", "limit", "text"]
     x: Values = ()
     y: Values = ()
     low: Values = None
@@ -32,6 +34,8 @@ class Mark:
     shade: Values = None
     names: Sequence[str] | None = None
     """What the pointer shows for each value."""
+    details: Sequence[str] | None = None
+    """Shown under the name, in place of the value."""
 
 
 @dataclass(frozen=True)
@@ -73,12 +77,22 @@ class Chart:
     views: Mapping[str, Sequence[Panel]]
     """Alternatives by label, usually one for each condition. The page shows one at a time."""
     columns: int = 1
+    caveat: str = ""
+    """Shown above the chart, on the page and in a saved figure."""
 
 
 def along(substrate: str) -> Axis:
     return Axis(
         "Position in the substrate", limits=(0.5, len(substrate) + 0.5), whole=True, residues=substrate
     )
+
+
+def bars(rows: pd.DataFrame, place: str, colour: str) -> Mark:
+    return Mark("bars", rows[place].astype(float), rows["median"], rows["q05"], rows["q95"], colour)
+
+
+def site_bars(rows: pd.DataFrame, place: str, x: Axis, colour: str) -> Mark:
+    return replace(bars(rows, place, colour), names=[f"{x.residues[at - 1]}{at}" for at in rows[place]])
 
 
 def series_colour(index: int) -> str:

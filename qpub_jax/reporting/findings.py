@@ -21,9 +21,19 @@ class Findings:
     def conditions(self) -> list[str]:
         return list(dict.fromkeys(kinetic.condition for kinetic in self.posterior.digest.kinetics))
 
+    @cached_property
+    def status(self) -> dict[str, str]:
+        """By sequence."""
+        return dict(zip(self.result.factors["sequence"], self.result.factors["status"], strict=True))
+
     @property
     def amount_label(self) -> str:
         return f"Amount ({self.result.summary['unit']})"
+
+    @property
+    def holds_undetected(self) -> bool:
+        """Then the published balance, its null space and its spectrum are those of another model."""
+        return self.posterior.model.holds_undetected
 
 
 def at_last_time(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -38,3 +48,7 @@ def at_last_time(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def interval(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series, pd.Series]:
     return rows["median"], rows["q05"], rows["q95"]
+
+
+def of_quantity(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
+    return table[table["quantity"] == quantity]

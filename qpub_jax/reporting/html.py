@@ -13,16 +13,26 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
 from qpub_jax.reporting import checks
+from qpub_jax.reporting.caveats import caveat, excess_caveat
 from qpub_jax.reporting.chart import SERIES, Chart
 from qpub_jax.reporting.findings import Findings
+from qpub_jax.reporting.highlights import Highlight
 from qpub_jax.reporting.products import product_data
 from qpub_jax.reporting.statuses import looks
-from qpub_jax.reporting.verdict import caveat, opening
+from qpub_jax.reporting.undetected import Undetected
+from qpub_jax.reporting.verdict import opening
+from qpub_jax.reporting.wording import estimate
+from qpub_jax.results.advice import skipped_steps
 
 _NOTES_SHOWN = 200
 
 
-def render_page(findings: Findings, charts: Sequence[Chart]) -> str:
+def render_page(
+    findings: Findings,
+    highlights: Sequence[Highlight],
+    undetected: Undetected | None,
+    charts: Sequence[Chart],
+) -> str:
     summary, digest = findings.result.summary, findings.posterior.digest
     statuses = looks(set(summary["statuses"]))
     data = {
@@ -43,12 +53,17 @@ def render_page(findings: Findings, charts: Sequence[Chart]) -> str:
         digest=digest,
         loaded=findings.posterior.job.config.substrate.loaded,
         identifiability=findings.posterior.identifiability,
-        caveat=caveat(findings, spliced=False),
-        spliced_caveat=caveat(findings, spliced=True),
-        opening=opening(findings),
+        caveat=caveat(findings, "all"),
+        opening=opening(findings, highlights),
+        excess_caveat=excess_caveat(findings),
+        highlights=highlights,
+        undetected=undetected,
+        skipped=skipped_steps(findings.posterior.identifiability.skipped, findings.holds_undetected),
+        estimate=estimate,
+        straightened=digest.titration is not findings.posterior.job.digest.titration,
         statuses=statuses,
-        charts={chart.name for chart in charts},
-        model_rows=checks.model_rows(summary),
+        charts={chart.name: chart for chart in charts},
+        model_rows=checks.model_rows(summary, findings.holds_undetected),
         sampler_rows=checks.sampler_rows(summary),
         notes=summary["notes"][:_NOTES_SHOWN],
         style=_asset("report.css"),

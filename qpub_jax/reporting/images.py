@@ -1,5 +1,6 @@
 """The report's charts as PNG, SVG or PDF files."""
 
+import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
 from io import BytesIO
@@ -19,6 +20,7 @@ from qpub_jax.storage.atomic import write_bytes
 
 _WIDTH, _PIXELS_PER_INCH = 10, 96
 _LETTERS, _TICKS, _CROWDED = 150, 50, 300
+_CAUTION = "#96600a"
 _STYLE = {
     # Otherwise a name with two dollar signs would be read as a formula.
     "text.parse_math": False,
@@ -42,6 +44,8 @@ def save_images(folder: Path, charts: Iterable[Chart], formats: Sequence[str]) -
         for chart in charts:
             for number, panels in enumerate(chart.views.values(), 1):
                 figure = _figure(panels, chart.columns)
+                if chart.caveat:
+                    figure.suptitle(textwrap.fill(chart.caveat, 150), fontsize=9, color=_CAUTION)
                 name = f"{chart.name}-{number}" if len(chart.views) > 1 else chart.name
                 for suffix in formats:
                     content = BytesIO()
@@ -75,6 +79,10 @@ def _draw(axes: Axes, mark: Mark, shading: Shading | None) -> Any:
         return axes.axhline(y[0], color=mark.colour, linestyle=line, linewidth=1)
     if mark.kind == "limit":
         return axes.axvline(x[0], color=mark.colour, linestyle=line, linewidth=1)
+    if mark.kind == "text":
+        above: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": 7}
+        places = zip(mark.names or (), zip(x, y, strict=True), strict=True)
+        return [axes.annotate(name, place, (0, 4), color=mark.colour, **above) for name, place in places]
     if mark.kind == "line":
         if mark.low is not None:
             axes.fill_between(x, mark.low, mark.high, color=mark.colour, alpha=0.2, linewidth=0)

@@ -20,9 +20,12 @@ def product_data(findings: Findings) -> dict[str, Any]:
     }
     courses["signal"] = np.hstack([kinetic.signals for kinetic in digest.kinetics])
     columns = ("sequence", "type", "positions", "median", "q05", "q95", "rhat", "ess_bulk", "status")
-    peak = findings.analyses.amounts.groupby("subject")["median"].max()
+    ranked = findings.analyses.amounts.sort_values("median", ascending=False, kind="stable")
+    peak = ranked.drop_duplicates("subject").set_index("subject").reindex(digest.sequences)
     return {
-        "table": {name: factors[name] for name in columns} | {"amount": peak.reindex(digest.sequences)},
+        "table": {name: factors[name] for name in columns}
+        | {"amount": peak["median"], "amountLow": peak["q05"], "amountHigh": peak["q95"]},
+        "approximate": findings.result.summary["approximate"],
         "kinetics": [
             {"condition": findings.conditions.index(kinetic.condition), "times": kinetic.times}
             for kinetic in digest.kinetics
@@ -31,7 +34,8 @@ def product_data(findings: Findings) -> dict[str, Any]:
         "amountLabel": findings.amount_label,
         "courses": {name: _packed(values, "<f4") for name, values in courses.items()},
         "draws": _draws(findings),
-        "prior": _prior(findings),
+        # The flow model learns its prior on the factors, so there is no one curve to show.
+        "prior": None if findings.holds_undetected else _prior(findings),
     }
 
 

@@ -1,13 +1,13 @@
 """The report's opening, in plain words. Text between backticks is shown as code."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
 from qpub_jax.reporting.findings import Findings
+from qpub_jax.reporting.highlights import Highlight
+from qpub_jax.results.advice import WELL_ACCOUNTED, detected_share
 
 Tone = Literal["good", "caution", "bad", "neutral"]
-_CLOSED = (0.8, 1.15)
-_GUESSED = 0.1
 
 
 class Answer(NamedTuple):
@@ -24,35 +24,19 @@ class Opening(NamedTuple):
     steps: list[str]
 
 
-def opening(findings: Findings) -> Opening:
+def opening(findings: Findings, highlights: Sequence[Highlight]) -> Opening:
     summary = findings.result.summary
-    answers = [_convergence(findings), _accounted(summary), _decided(summary), _amounts(findings)]
-    decided, count = _settled(summary), summary["products"]
-    tone: Tone = "good" if all(answer.tone in ("good", "neutral") for answer in answers) else "caution"
+    answers = [_convergence(findings), _accounted(findings), _decided(summary), _amounts(findings)]
+    headline = " ".join(each.sentence for each in highlights if each.sentence)
+    headline = headline or "No product or cleavage site stands out beyond its uncertainty."
+    tone: Tone = "good" if all(answer.tone in ("good", "neutral") for answer in answers) else "neutral"
     if not summary["converged"]:
         headline, tone = "Do not use these numbers yet: the run has not converged.", "bad"
-    elif decided == count:
-        headline = "The run converged, and every conversion factor is determined."
-    else:
-        share = f"{decided:,}" if decided else "none"
-        headline = f"The run converged, with {share} of the {count:,} conversion factors determined."
+    elif not findings.posterior.trusted:
+        headline, tone = f"An approximate preview, whose intervals failed their check: {headline}", "caution"
+    elif summary["approximate"]:
+        headline, tone = f"Approximate: {headline}", "caution"
     return Opening(headline, tone, answers, list(_steps(findings)))
-
-
-def caveat(findings: Findings, spliced: bool) -> str:
-    """For the analyses of all products or of the spliced ones, if much of their amount is a guess."""
-    if not findings.result.converged:
-        return "The run has not converged, so these values and their intervals will still change."
-    factors = findings.result.factors
-    amounts = findings.analyses.amounts.groupby("subject")["median"].sum().reindex(factors["sequence"])
-    counted = amounts.to_numpy() * (factors["type"] != "cleavage" if spliced else 1)
-    guessed = counted[(factors["status"] == "prior").to_numpy()].sum()
-    if not guessed > _GUESSED * counted.sum():
-        return ""
-    return (
-        f"{100 * guessed / counted.sum():.0f} % of the {'spliced ' * spliced}amount lies in products whose "
-        "factor is left to the prior. That much of this result is assumed, not measured."
-    )
 
 
 def _settled(summary: dict[str, Any]) -> int:
@@ -62,9 +46,12 @@ def _settled(summary: dict[str, Any]) -> int:
 def _convergence(findings: Findings) -> Answer:
     summary, stop, question = findings.result.summary, findings.posterior.job.config.stop, "Has it converged?"
     if not findings.posterior.run.kept:
-        return Answer(
-            question, "Warming up", "The sampler is still tuning. These draws are a preview.", "bad"
-        )
+        detail = "The sampler is still tuning. These draws are a preview."
+        return Answer(question, "Warming up", detail, "bad")
+    if summary["approximate"]:
+        trusted = findings.posterior.trusted
+        detail = f"A normal fitted at the mode, which {'passes' if trusted else 'fails'} its check."
+        return Answer("Was the posterior sampled?", "Approximate", detail, "caution" if trusted else "bad")
     detail = (
         f"Largest R-hat {summary['max_rhat']:.3f} (at most {stop.rhat:g} wanted), smallest effective sample "
         f"size {summary['min_ess']:,.0f} (at least {stop.ess:g})."
@@ -76,22 +63,31 @@ def _convergence(findings: Findings) -> Answer:
     )
 
 
-def _accounted(summary: dict[str, Any]) -> Answer:
-    question, share = "Is the substrate accounted for?", summary["accounted"]
+def _accounted(findings: Findings) -> Answer:
+    question = "How much was detected?"
+    share = detected_share(findings.posterior, findings.result.summary["accounted"])
     if share is None:
-        detail = "The intact substrate was not measured, so its loss cannot be compared with the products."
-        return Answer(question, "Unknown", detail, "neutral")
+        detail = (
+            "The intact substrate was not measured. The balance can only compare positions with each other."
+        )
+        return Answer(question, "Not measured", detail, "neutral")
     detail = (
-        "of the digested substrate is found in the products "
+        "of the digested substrate is in the detected products "
         f"(90\xa0% interval: {100 * share['q05']:.0f} to {100 * share['q95']:.0f}\xa0%)."
     )
-    closed = _CLOSED[0] <= share["median"] <= _CLOSED[1]
+    if findings.result.summary["accounted"] is None:
+        detail += " The substrate was not measured, so this rests on the model."
+    if share["median"] > WELL_ACCOUNTED[1]:
+        detail += " Over 100\xa0% is impossible: suspect a given factor or the substrate's signal."
+    elif round(100 * share["q95"]) > 100:
+        detail += " What exceeds 100\xa0% is error, since this model does not force the balance to close."
+    closed = WELL_ACCOUNTED[0] <= share["median"] <= WELL_ACCOUNTED[1]
     return Answer(question, f"{100 * share['median']:.0f} %", detail, "good" if closed else "caution")
 
 
 def _decided(summary: dict[str, Any]) -> Answer:
     counts, count = summary["statuses"], summary["products"]
-    question = "How many do the data decide?"
+    question = "What do the data decide?"
     if counts.get("unconverged", 0) > count / 2:
         detail = f"{counts['unconverged']:,} of the {count:,} products have not converged."
         return Answer(question, "Too early", detail, "neutral")
@@ -115,6 +111,8 @@ def _amounts(findings: Findings) -> Answer:
     summary, question = findings.result.summary, "What kind of amounts?"
     if summary["absolute"]:
         source = "the substrate's titration" if summary["titration"] else "the amount of substrate loaded"
+        if findings.posterior.job.calibration.standard_slope:
+            source = "the products' standards"
         return Answer(question, "Absolute", f"Unit: {summary['unit']}, from {source}.", "good")
     if findings.posterior.digest.substrate_source == "inferred":
         return Answer(
@@ -127,10 +125,17 @@ def _steps(findings: Findings) -> Iterator[str]:
     summary = findings.result.summary
     if not summary["converged"]:
         yield "Continue the run with `qpub resume` on this folder. The report is then written again."
+    elif summary["approximate"]:
+        yield "Before you quote a number, run again with `sampler.name=auto`."
+    elif not _settled(summary):
+        yield (
+            "The data decide no single amount. Rely on each product's course over time and between "
+            "conditions, and quote anything else only with its interval."
+        )
     else:
-        yield "Take the amounts from `amounts.csv`, and quote each with its interval."
+        yield "Quote each amount in `amounts.csv` with its interval and status."
         if _settled(summary) < summary["products"]:
-            yield "Treat a product marked `weak` as rough, and draw no conclusion from one marked `prior`."
+            yield "Treat an amount marked `weak` as rough, and one marked `prior` as assumed."
     if titrate := findings.posterior.identifiability.titrate:
         yield f"To narrow the intervals most, titrate `{titrate[0].sequence}`."
     if not summary["absolute"]:

@@ -1,6 +1,6 @@
 """What the user should know before using a result, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from qpub_kernels.laplace import RELIABLE_K
@@ -11,7 +11,8 @@ from qpub_jax.results.balance import Predictive
 from qpub_jax.results.posterior import Posterior
 
 _TOO_MUCH_EXCESS, _TOO_MUCH_DEFICIT = 0.15, 0.3
-_POORLY_ACCOUNTED = 0.8
+WELL_ACCOUNTED = (0.8, 1.15)
+"""The range of `detected_share` that calls for no warning."""
 _DIVERGENT = 0.05
 
 
@@ -22,6 +23,20 @@ def warnings(posterior: Posterior, check: Predictive | None, accounted: dict[str
         *_amounts(posterior),
         *_comparisons(posterior.digest),
     ]
+
+
+def detected_share(posterior: Posterior, accounted: dict[str, float] | None) -> dict[str, float] | None:
+    """Of the digested residues. A model that holds undetected peptides has its own, which never exceeds 1."""
+    if not posterior.model.holds_undetected:
+        return accounted
+    index = len(posterior.digest.products) + posterior.nuisance.index("undetected")
+    opposite = {"median": "median", "q05": "q95", "q95": "q05"}
+    return {name: 1 - float(posterior.statistics[other][index]) for name, other in opposite.items()}
+
+
+def skipped_steps(skipped: Sequence[str], holds_undetected: bool) -> list[str]:
+    """Without those on the published balance's directions, if the model holds undetected peptides."""
+    return [sentence for sentence in skipped if not (holds_undetected and "directions" in sentence)]
 
 
 def _convergence(posterior: Posterior) -> Iterator[str]:
@@ -72,16 +87,18 @@ def _model(
     modelled = posterior.model.holds_undetected
     uncovered = [] if modelled else uncovered_positions(posterior.digest)
     covered = 1 - len(uncovered) / len(posterior.digest.substrate)
-    if measured and accounted and accounted["median"] < _POORLY_ACCOUNTED * covered:
+    share = detected_share(posterior, accounted)
+    if measured and share and share["median"] < WELL_ACCOUNTED[0] * covered:
         yield (
-            f"The products account for about {accounted['median']:.0%} of the digested substrate. The "
+            f"The products account for about {share['median']:.0%} of the digested substrate. The "
             "rest is taken to be undetected peptides, so the common scale of the factors is uncertain. "
             "Titrating one abundant product would pin it."
         )
     elif check and check.deficit > _TOO_MUCH_DEFICIT and not (problem.noise_free or modelled):
+        compared = "the substrate lost" if measured else "they hold of the average position"
         yield (
-            f"Mass is missing at {check.deficit:.0%} of the positions and times, by more than the noise "
-            "explains. Peptides there went undetected, or the balance does not hold."
+            f"At {check.deficit:.0%} of the positions and times the products hold less than {compared}, by "
+            "more than the noise explains. Peptides there went undetected, or the balance does not hold."
         )
     if uncovered:
         runs = np.split(np.array(uncovered), np.flatnonzero(np.diff(uncovered) > 1) + 1)

@@ -26,6 +26,14 @@ def finished(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def incomplete(tmp_path_factory):
+    """An approximate run of the flow model on a digest in which FGHKMNPQ was not detected."""
+    frame = tables(noise=0.05)[0][0].query("sequence != 'FGHKMNPQ'")
+    settings = {"sampler.name": "laplace", "substrate.loaded": 200}
+    return qpub_jax.run(frame, tmp_path_factory.mktemp("incomplete"), settings=settings)
+
+
+@pytest.fixture(scope="session")
 def browser():
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     if path is None:

@@ -1,7 +1,10 @@
+import re
+
+import pandas as pd
 import pytest
 
 import qpub_jax
-from tests.reporting.digests import FACTORS, NAMES, QUICK, SUBSTRATE, UNIT, tables
+from tests.reporting.digests import FACTORS, NAMES, QUICK, SUBSTRATE, UNIT, amounts, tables
 
 _BLANK_CANVASES = """() => {
   dispatchEvent(new Event("beforeprint"));
@@ -19,7 +22,7 @@ def sequences(page):
 
 def test_the_verdict_states_what_the_summary_holds(finished, visit):
     page = visit(finished.folder)
-    assert page.inner_text(".headline").startswith("The run converged")
+    assert page.inner_text(".headline").startswith(("ACDE", "FGHKMNPQ"))
     assert page.locator(".answer b").all_inner_texts() == [
         "Yes",
         f"{100 * finished.summary['accounted']['median']:.0f} %",
@@ -28,6 +31,45 @@ def test_the_verdict_states_what_the_summary_holds(finished, visit):
     ]
     assert "The titration bends" in page.inner_text("#titration")
     assert "The line is extrapolated" in page.inner_text("#titration")
+    assert page.evaluate(_BLANK_CANVASES) == []
+
+
+def test_the_page_opens_with_the_true_main_products_and_site(finished, visit):
+    products, sites, _ = visit(finished.folder).locator(".highlights table").all()
+    name, value, status = products.locator("tr").first.locator("td").all_inner_texts()
+    assert name in ("ACDE", "FGHKMNPQ")
+    median, low, high = map(float, re.findall(r"[\d.]+", value))
+    assert low < median < high
+    assert median == pytest.approx(amounts(speed=0.6)[name][-1], rel=0.15)
+    assert status == finished.factors.set_index("sequence")["status"][name]
+    assert sites.locator("td").first.inner_text() == "after E4"
+
+
+def test_the_fold_change_plot_shows_the_true_changes_and_names_them(finished, visit):
+    marks = visit(finished.folder).evaluate("report.charts.differences.views[0][1][0].marks")
+    folds = {name: y for mark in marks[1:-1] for name, y in zip(mark["names"], mark["y"], strict=True)}
+    assert folds == pytest.approx(
+        {name: amounts(2)[name][-1] / amounts(0.6)[name][-1] for name in FACTORS}, rel=0.03
+    )
+    assert marks[-1]["kind"] == "text"
+    assert set(marks[-1]["names"]) & {"ACDE", "FGHKMNPQ"}
+
+
+def test_the_flow_model_shows_the_unseen_mass_and_not_the_published_balance(incomplete, visit):
+    page = visit(incomplete.folder)
+    assert page.inner_text(".headline").lower().startswith(("approximate", "an approximate"))
+    assert page.inner_text("#model").startswith(
+        f"The flow model ran: {incomplete.summary['likelihood_reason']}"
+    )
+    assert "direction" not in page.inner_text("main")
+    assert "R-hat 1" not in page.inner_text("main")
+    unseen = pd.read_csv(incomplete.folder / "undetected.csv").query("detectable")
+    assert page.inner_text("#candidates td") == unseen.loc[unseen["median"].idxmax(), "sequence"]
+    shares = [float(text.split()[0]) for text in page.locator("#unseen td:nth-child(2)").all_inner_texts()]
+    undetected = incomplete.summary["nuisance"]["undetected"]
+    assert len(shares) == 2
+    assert 50 * undetected["q05"] < sum(shares) < 100 * undetected["q95"]
+    assert f"{100 * (1 - undetected['median']):.0f} %" in page.locator(".answer b").all_inner_texts()
     assert page.evaluate(_BLANK_CANVASES) == []
 
 

@@ -6,13 +6,15 @@ import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import qpub_jax
 from qpub_jax.reporting.chart import Axis, Chart, Mark, Panel
 from qpub_jax.reporting.images import save_images
-from tests.reporting.digests import NAMES, UNIT, amounts
+from qpub_jax.reporting.undetected import by_position
+from tests.reporting.digests import NAMES, QUICK, SUBSTRATE, UNIT, amounts
 
 ANALYSES = ("sites.csv", "composition.csv", "differences.csv")
 
@@ -54,6 +56,25 @@ def test_without_a_report_the_same_tables_are_written_and_matplotlib_is_not_impo
         assert (copy / name).read_bytes() == (finished.folder / name).read_bytes()
 
 
+def test_a_chart_of_factors_left_to_the_prior_says_so_in_its_saved_figure(tmp_path):
+    """Without noise, two cuts that run in a fixed ratio can trade mass freely."""
+    formed = {"ACDE": 30, "FGHKMNPQ": 30, "ACMNPQ": 20, "DEFGHK": 20}
+    rows = [[SUBSTRATE, 100, 75, 50], *([name, 0, most / 2, most] for name, most in formed.items())]
+    table = pd.DataFrame(rows, columns=["sequence", 0, 1, 2])
+    result = qpub_jax.run(table, tmp_path, settings=QUICK | {"output.figures": ["svg"]})
+    assert set(result.factors["status"]) == {"prior"}
+    for name in ("sites", "splicing", "lengths"):
+        text = "".join(ElementTree.parse(tmp_path / "figures" / f"{name}.svg").getroot().itertext())
+        assert "100 % of the spliced amount" in text
+    assert "The data decide no single amount" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_span_counts_at_every_position_that_it_holds():
+    yields = np.zeros((1, 6, 4))
+    yields[0, 4, 2], yields[0, 2, 0] = 0.5, 0.25  # residues 3 to 5, and residue 3 alone
+    assert by_position(yields).tolist() == [[0, 0, 0.75, 0.5, 0.5, 0]]
+
+
 def test_every_chart_is_saved_with_names_as_they_are(copy):
     qpub_jax.report(copy, settings={"output.figures": ["svg"]})
     saved = {
@@ -72,7 +93,9 @@ def test_figures_are_saved_in_each_format(suffix, start, tmp_path):
     assert (tmp_path / f"points.{suffix}").read_bytes().startswith(start)
 
 
-def test_every_file_column_and_summary_key_is_documented(finished):
+@pytest.mark.parametrize("run", ["finished", "incomplete"])
+def test_every_file_column_and_summary_key_is_documented(run, request):
+    finished = request.getfixturevalue(run)
     manual = (Path(__file__).parents[2] / "docs" / "outputs.md").read_text(encoding="utf-8")
     names = {path.name for path in finished.folder.glob("[!.]*") if path.is_file() and path.suffix != ".h5"}
     names |= {column for path in finished.folder.glob("*.csv") for column in pd.read_csv(path)}

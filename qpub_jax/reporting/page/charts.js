@@ -2,6 +2,8 @@
 
 const INK = "#1d2733", SOFT = "#566270", GRID = "#edf0f3", FONT = "12px Helvetica, Arial, sans-serif";
 const CROWDED = 300;
+// Each product's status by its sequence, which the pointer shows with any value of that product.
+const STATUS = new Map();
 
 function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
@@ -180,6 +182,15 @@ const PAINTERS = {
       pen.fill();
     }
   },
+  text(pen, mark, { x, y, left, right, top }) {
+    Object.assign(pen, { font: "11px Menlo, Consolas, monospace", textAlign: "center", strokeStyle: "white", lineWidth: 3 });
+    for (const k of present(mark)) {
+      const half = pen.measureText(mark.names[k]).width / 2;
+      const place = [Math.min(Math.max(x(mark.x[k]), left + half), right - half), Math.max(y(mark.y[k]) - 10, top + 2)];
+      pen.strokeText(mark.names[k], ...place);
+      pen.fillText(mark.names[k], ...place);
+    }
+  },
   bars(pen, mark, frame) {
     pen.globalAlpha = 0.75;
     for (const k of present(mark)) {
@@ -216,8 +227,10 @@ function nearest(panel, { x, y }, atX, atY) {
 }
 
 function describe(panel, mark, k) {
-  const name = mark.names ? mark.names[k] : `${panel.x.label}: ${format(mark.x[k], 4)}`;
+  let name = mark.names ? mark.names[k] : `${panel.x.label}: ${format(mark.x[k], 4)}`;
+  if (STATUS.has(name)) name += ` (${STATUS.get(name)})`;
+  if (mark.details) return `${name}\n${mark.details[k]}`;
   if (mark.shade) return `${name}\n${panel.shading.label}: ${format(mark.shade[k])}`;
-  const interval = mark.low ? ` (${format(mark.low[k])} to ${format(mark.high[k])})` : "";
+  const interval = finite(mark.low?.[k]) ? ` (${format(mark.low[k])} to ${format(mark.high[k])})` : "";
   return `${name}\n${panel.y.label}: ${format(mark.y[k], mark.low ? 3 : 4)}${interval}`;
 }

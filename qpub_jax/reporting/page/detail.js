@@ -59,12 +59,12 @@ function productCharts(products, series) {
     const x = [0, ...bins.map((_, k) => (k + 0.5) / bins.length), 1].map(factor);
     const posterior = { kind: "line", x, y, low: y.map(() => 0), high: y, colour: series[0], label: "posterior" };
     const axis = { label: "Conversion factor", log: true };
-    return [
-      panel(`Trace of ${draws.chains} chains, which should overlap`, { label: "Draw", whole: true },
-        narrow ? { label: "Relative distance from the middle" } : axis, chains),
-      panel("What the data add", axis, { label: "Density, scaled to its peak", ticks: [] },
-        [priorMark(index, [factor(0), factor(1)]), posterior]),
-    ];
+    const trace = panel(`Trace of ${draws.chains} chains, which should overlap`, { label: "Draw", whole: true },
+      narrow ? { label: "Relative distance from the middle" } : axis, chains);
+    const density = panel(prior ? "What the data add" : "Posterior of the factor", axis,
+      { label: "Density, scaled to its peak", ticks: [] },
+      prior ? [priorMark(index, [factor(0), factor(1)]), posterior] : [posterior]);
+    return products.approximate ? [density] : [trace, density];
   }
 
   return (index) => {

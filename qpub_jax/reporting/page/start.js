@@ -3,13 +3,18 @@
 const report = JSON.parse(document.getElementById("data").textContent);
 const chartOf = productCharts(report.products, report.series);
 
+report.products.table.sequence.forEach((sequence, k) => STATUS.set(sequence, report.products.table.status[k]));
+
 const chooseProduct = productTable(report.products, report.statuses, (k) => {
   const detail = document.getElementById("detail"), { table } = report.products;
   detail.querySelector("h3").textContent = table.sequence[k];
   detail.querySelector("p").textContent =
     `Type ${table.type[k].replaceAll(";", " or ")}, at ${readablePositions(table.positions[k])}. ` +
     `Factor ${format(table.median[k])} (${format(table.q05[k])} to ${format(table.q95[k])}): ` +
-    `${report.statuses[table.status[k]].meaning}. Each line is one replicate.`;
+    `${report.statuses[table.status[k]].meaning}. ` +
+    (finite(table.rhat[k]) && !report.products.approximate
+      ? `R-hat ${table.rhat[k].toFixed(3)}, ESS ${table.ess_bulk[k]?.toFixed(0) ?? "–"}. ` : "") +
+    "Each line is one replicate.";
   showChart(detail.querySelector("figure"), chartOf(k));
 });
 

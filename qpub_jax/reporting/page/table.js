@@ -23,12 +23,11 @@ function productTable({ table, amountLabel }, statuses, show) {
     text("Type", table.type),
     { ...text("Positions", positions), values: table.positions.map((code) => parseInt(code)) },
     number(amountLabel.replace("Amount", "Peak amount"), table.amount),
-    number("Factor", table.median),
-    number("90 % interval", all.map((k) => table.q95[k] / table.q05[k]),
-      (k) => `${format(table.q05[k])} – ${format(table.q95[k])}`),
-    number("R-hat", table.rhat, (k) => table.rhat[k]?.toFixed(3) ?? "–"),
-    number("ESS", table.ess_bulk, (k) => table.ess_bulk[k]?.toFixed(0) ?? "–"),
+    number("90 % interval", all.map((k) => table.amountHigh[k] / table.amountLow[k]),
+      (k) => `${format(table.amountLow[k])} – ${format(table.amountHigh[k])}`),
     { ...text("Status", table.status), cell: (k) => statusBadge(table.status[k], statuses) },
+    number("Factor", table.median,
+      (k) => `${format(table.median[k])} (${format(table.q05[k], 2)} – ${format(table.q95[k], 2)})`),
   ];
   const searched = all.map((k) =>
     [table.sequence[k], table.type[k], table.positions[k], positions[k].replaceAll("–", "-"), table.status[k]].join(" ").toLowerCase());

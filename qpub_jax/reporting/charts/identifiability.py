@@ -12,7 +12,7 @@ _FLOOR = 1e-18
 
 def identifiability_chart(findings: Findings) -> Chart | None:
     found = findings.posterior.identifiability
-    if not len(found.singular_values):
+    if findings.holds_undetected or not len(found.singular_values):
         return None
     panels = [
         _spectrum(

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from qpub_jax.digest.positions import position_probability
+from qpub_jax.reporting.caveats import caveat, sampler_caveats
 from qpub_jax.reporting.chart import BLUE, GREY, INK, ORANGE, Axis, Chart, Mark, Panel, Shading, along
 from qpub_jax.reporting.findings import Findings, interval
 from qpub_jax.reporting.statuses import looks
+from qpub_jax.reporting.wording import shortened
 from qpub_jax.results.balance import observed_balance
 
 _NAMED = 50
@@ -22,9 +24,13 @@ def factors_chart(findings: Findings) -> Chart:
         values = own["rank"], *interval(own)
         marks.append(Mark("points", *values, colour=look.colour, label=status, names=list(own["sequence"])))
     limits, named = (0.3, len(table) + 0.7), len(table) <= _NAMED
-    ticks = [(rank, _shortened(sequence)) for rank, sequence in enumerate(table["sequence"], 1)]
+    ticks = [(rank, shortened(sequence)) for rank, sequence in enumerate(table["sequence"], 1)]
     x = Axis(limits=limits, ticks=ticks) if named else Axis("Products, by factor", limits=limits, whole=True)
-    return Chart("factors", {"": [Panel("", x, Axis("Conversion factor", log=True), marks, 400)]})
+    return Chart(
+        "factors",
+        {"": [Panel("", x, Axis("Conversion factor", log=True), marks, 400)]},
+        caveat=" ".join(sampler_caveats(findings)),
+    )
 
 
 def balance_chart(findings: Findings) -> Chart:
@@ -42,13 +48,14 @@ def balance_chart(findings: Findings) -> Chart:
             str(name): _balance_panels(rows, digest.substrate, f", {name}" * several)
             for name, rows in table.groupby("condition", sort=False)
         },
+        caveat=caveat(findings, "all"),
     )
 
 
 def _balance_panels(table: pd.DataFrame, substrate: str, suffix: str) -> list[Panel]:
     firsts, several = table[:: len(substrate)], table["sample"].nunique() > 1
     labels = [
-        f"{_shortened(sample)} · {time:g}" if several else f"{time:g}"
+        f"{shortened(sample)} · {time:g}" if several else f"{time:g}"
         for sample, time in zip(firsts["sample"], firsts["time"], strict=True)
     ]
     y = Axis(
@@ -89,6 +96,11 @@ def titration_chart(findings: Findings) -> Chart | None:
         Mark("line", inside, line.intercept + line.slope * inside, colour=INK, label="fit"),
         Mark("points", amounts, signals, label="measured"),
     ]
+    if (measured := findings.posterior.job.digest.titration) and measured is not titration:
+        marks[1:] = [
+            Mark("points", amounts, measured.signals.ravel(), colour=GREY, label="measured"),
+            Mark("points", amounts, signals, label="corrected"),
+        ]
     if scale.loaded:
         marks.append(Mark("limit", [scale.loaded], colour=GREY, dashed=True, label="loaded"))
     if scale.loaded and scale.loaded > line.largest_amount:
@@ -106,7 +118,10 @@ def titration_chart(findings: Findings) -> Chart | None:
     return Chart("titration", {"": panels}, columns=2)
 
 
-def sampler_chart(findings: Findings) -> Chart:
+def sampler_chart(findings: Findings) -> Chart | None:
+    """An approximation's draws are independent, so their R-hat would say nothing."""
+    if findings.result.summary["approximate"]:
+        return None
     posterior, stop = findings.posterior, findings.posterior.job.config.stop
     names = np.array([*posterior.digest.sequences, *posterior.nuisance])
     found, passed = posterior.verdict.diagnostics, posterior.verdict.passed
@@ -124,7 +139,3 @@ def sampler_chart(findings: Findings) -> Chart:
             )
     panel = Panel("", Axis("Effective sample size (ESS)", log=True), Axis("R-hat"), marks, 300)
     return Chart("sampler", {"": [panel]})
-
-
-def _shortened(name: str) -> str:
-    return name if len(name) <= 14 else f"{name[:7]}…{name[-6:]}"
