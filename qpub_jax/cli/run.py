@@ -72,14 +72,18 @@ def _amounts(result: Result) -> list[str]:
     amounts, factors = result.amounts, result.factors
     last = amounts.groupby(["condition", "replicate"])["time"].transform("max")
     means = amounts[amounts["time"] == last].groupby("sequence")[["median", "q05", "q95"]].mean()
-    shown = means.sort_values("median", ascending=False)[:_ROWS_SHOWN].rename(columns={"median": "amount"})
-    shown = shown.join(factors.set_index("sequence")[["status", "median"]]).reset_index()
-    shown = shown.assign(sequence=shown["sequence"].map(_shortened)).rename(columns={"median": "factor"})
+    ranked = means["median"].nlargest(_ROWS_SHOWN).index
+    own = factors.loc[factors["sequence"].isin(ranked), ["sequence", "status", "median"]]
+    shown = own.rename(columns={"median": "factor"}).join(means, on="sequence")
+    shown = shown.assign(sequence=shown["sequence"].map(_shortened), amount=shown["median"])
     lines = [
-        shown.to_string(index=False, float_format="{:.3g}".format),
+        shown[["sequence", "amount", "q05", "q95", "status", "factor"]].to_string(
+            index=False, float_format="{:.3g}".format
+        ),
         "",
         f"Amounts are {common.in_unit(result.summary)}. They and their 90 % intervals are means over the "
         "kinetics, at the last time.",
+        f"The largest medians are those of {', '.join(map(_shortened, ranked[:3]))}.",
     ]
     if len(shown) < len(factors):
         lines.append(f"These are the {len(shown)} most abundant of {len(factors)} products.")

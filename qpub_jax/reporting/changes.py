@@ -35,7 +35,7 @@ def comparisons(findings: Findings) -> list[Comparison]:
             amount=in_reference["median"].to_numpy(),
             direction=directions(of_quantity(rows, "amount")),
         )
-        nearest_end = np.maximum(products["q05"], 1 / products["q95"]).to_numpy()
+        nearest_end = np.maximum(products["q05"].to_numpy(), 1 / products["q95"].to_numpy())
         found.append(
             Comparison(
                 condition, reference, time, rows, products.iloc[np.argsort(-nearest_end, kind="stable")]

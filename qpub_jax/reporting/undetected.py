@@ -56,9 +56,9 @@ def undetected(findings: Findings) -> Undetected | None:
             held = 100 * by_position(yields * lengths.spans)[:, : len(digest.substrate)].clip(0, 1)
             median, low, high = np.quantile(held.mean(axis=1), QUANTILES)
             row.append(estimate(median, low, high, " %"))
-            bands = np.quantile(held, QUANTILES, axis=0)
+            median, low, high = np.quantile(held, QUANTILES, axis=0)
             positions = np.arange(1, held.shape[1] + 1)
-            lines.append(Mark("line", positions, *bands, colour=lengths.colour, label=lengths.name))
+            lines.append(Mark("line", positions, median, low, high, lengths.colour, lengths.name))
         views[label] = [
             Panel(f"Held in undetected peptides, {label}", x, Axis("% of the digested chains"), lines),
             Panel(
@@ -78,7 +78,7 @@ def undetected(findings: Findings) -> Undetected | None:
 def by_position(yields: Float[np.ndarray, "draw end length"]) -> Float[np.ndarray, "draw position"]:
     """The summed yield of the spans that hold each position."""
     at_least = np.cumsum(yields[..., ::-1], axis=2)[..., ::-1]
-    held = np.zeros(yields.shape[:2])
+    held: np.ndarray = np.zeros(yields.shape[:2])
     for back in range(min(yields.shape[1:])):
         held[:, : held.shape[1] - back] += at_least[:, back:, back]
     return held

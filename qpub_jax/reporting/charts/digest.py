@@ -37,7 +37,8 @@ _AMOUNT_COLOURS = ("#d5e5f1", "#5b9bcb", "#0b2f57")
 
 def sites_chart(findings: Findings) -> Chart | None:
     digest, amounts = findings.posterior.digest, at_last_time(findings.analyses.amounts)
-    x, views = along(digest.substrate), {}
+    x = along(digest.substrate)
+    views: dict[str, list[Panel]] = {}
     weights = {
         "cleavage_strength": quantities.cleavage_strength(digest).weights,
         "splice_strength": quantities.splice_strength(digest).weights,
