@@ -111,7 +111,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         scratch, rng = Path(name), random.Random(options.seed)
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(scratch / "compiled")
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(scratch / "compiled"))
         simulate = ["simulate", "--out", str(scratch / "digest"), "--products", str(options.products)]
         subprocess.run([sys.executable, "-m", "qpub_jax", *simulate], check=True, stdout=subprocess.DEVNULL)
         passed = [

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from qpub_jax.cli import common, invoke
+from qpub_jax.cli import app, common, invoke
 from tests.digests import two_cuts
 
 QUICK = ["--set", "model.likelihood=gaussian", "--set", "output.report=false"]
@@ -116,10 +117,10 @@ def test_the_version_is_printed(capsys):
     assert capsys.readouterr().out == f"qpub-jax {version('qpub-jax')}\n"
 
 
-@pytest.mark.parametrize("command", ["run", "check", "resume", "report", "sweep", "demo"])
+@pytest.mark.parametrize("command", [command.callback.__name__ for command in app.registered_commands])
 def test_a_commands_help_has_an_example(command, capsys):
     assert invoke([command, "--help"]) == 0
-    assert f"Example: qpub {command} " in capsys.readouterr().out
+    assert re.search(rf"Example:\s+qpub {command} ", capsys.readouterr().out)
 
 
 def test_a_console_that_lacks_a_letter_gets_its_code_and_excel_gets_a_copy(monkeypatch):
