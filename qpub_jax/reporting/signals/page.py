@@ -5,6 +5,7 @@ import math
 from base64 import b64encode
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from hashlib import sha256
 from importlib.resources import files
 
@@ -73,13 +74,18 @@ def _entry(signal: Signal, names: dict[int, str], pictures: bool) -> dict[str, o
         entry["ratio"] = _numbers(signal.ratio.median, signal.ratio.q05, signal.ratio.q95)
     if pictures and (trace := signal.chromatogram):
         ends = _numbers(trace.times[0], trace.times[-1], *trace.bounds, digits=6)
-        even = np.linspace(trace.times[0], trace.times[-1], len(trace.times))
+        even = trace.times[0] + (trace.times[-1] - trace.times[0]) * _evenly(len(trace.times))
         curves = np.array([np.interp(even, trace.times, each) for each in (trace.observed, trace.unmixed)])
         entry["trace"] = [*_packed(curves), *ends]
     if pictures and (envelope := signal.envelope):
         mz = envelope.mz[[0, -1]] if envelope.profile else envelope.mz
         entry["envelope"] = [*_packed(envelope.heights), mz.round(3).tolist(), int(envelope.profile)]
     return entry
+
+
+@cache
+def _evenly(count: int) -> np.ndarray:
+    return np.linspace(0, 1, count)
 
 
 def _numbers(*values: float, digits: int = 4) -> list[float | None]:

@@ -13,7 +13,7 @@ from qpub_jax.spectra.envelopes.unmixing import Clusters, first_guess, solve, un
 
 ENOUGH_IONS = 40
 """A run with fewer visible ions shares its noise with the other such runs."""
-_MOST_CHANNELS = 2500
+_MOST_CHANNELS = 2000
 
 
 class _Prior(NamedTuple):
@@ -25,6 +25,10 @@ class _Prior(NamedTuple):
 
     def value(self, centre: float, z: float) -> float:
         return centre * math.exp(self.sd * z) if self.log else centre + self.sd * z
+
+    def score(self, centre: float, value: float) -> float:
+        z = (math.log(max(value, 1e-9) / centre) if self.log else value - centre) / self.sd
+        return min(max(z, self.bounds[0]), self.bounds[1])
 
 
 _PRIORS = {
@@ -49,11 +53,11 @@ def visible(clusters: Clusters) -> np.ndarray:
     return np.flatnonzero((own & (clusters.seen > 0.2) & (clusters.observed > 0)).sum(axis=1) >= 2)
 
 
-def learn_noise(batches: Sequence[Clusters], profile: bool = False) -> Noise:
+def learn_noise(batches: Sequence[Clusters], profile: bool = False, like: Noise | None = None) -> Noise:
     """The mode of the marginal likelihood times the priors, on an even sample of the ions.
 
     A `profile` without chromatography is taken to come from a time-of-flight instrument, which does not
-    attenuate.
+    attenuate. Starting from a run that it is `like` saves most of the search.
     """
     centre = Noise(attenuation_spread=0.0) if profile else Noise()
     if not (sample := _sample(batches)):
@@ -79,6 +83,14 @@ def learn_noise(batches: Sequence[Clusters], profile: bool = False) -> Noise:
             cost, z, method="L-BFGS-B", bounds=[p.bounds for p in priors.values()], options=options
         )
 
+    if like is not None:
+        like = replace(like, scale=like.scale * (centre.reference / like.reference) ** (like.exponent - 1))
+        z = np.array([p.score(getattr(centre, name), getattr(like, name)) for name, p in priors.items()])
+        guesses = [unmix(clusters, noise_at(z)).guess for clusters in sample]
+        start, search = cost(z), improved(z, 2)
+        # Only a run whose evidence gains little from that is really alike.
+        if start - search.fun < 0.25:
+            return noise_at(search.x)
     # At first no unidentified neighbour is accepted: under the wrong noise, it would hide the evidence.
     guesses = [first_guess(clusters) for clusters in sample]
     starts = [np.array([start * (name == "attenuation") for name in priors]) for start in (0.0, 1.5)]

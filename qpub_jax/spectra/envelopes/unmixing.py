@@ -91,8 +91,9 @@ def unmix(clusters: Clusters, noise: Noise) -> Unmixed:
     """Iterates the weights, and accepts unidentified neighbours one at a time."""
     fit = solve(clusters, noise, first_guess(clusters), accept=False)
     for _ in range(_MOST_UNKNOWN):
+        before = fit.guess.accepted.shape[2]
         fit = solve(clusters, noise, fit.guess, accept=True)
-        if not fit.guess.accepted.shape[2]:
+        if fit.guess.accepted.shape[2] == before:
             break
     return solve(clusters, noise, fit.guess, accept=False)
 

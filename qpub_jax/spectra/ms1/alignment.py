@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 UNALIGNED_SPREAD = 30.0
 """The sd, in seconds, of a retention time in a run that could not be aligned."""
 _FEWEST_ANCHORS = 4
+_LIKELIEST = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,10 @@ def align(
     usable = np.isfinite(common) & (weights.sum(axis=1) > 0)
     if usable.sum() < _FEWEST_ANCHORS:
         return Alignment()
-    common, weights = common[usable], weights[usable]
-    shifts = np.nan_to_num(apexes[usable] - common[:, None])
+    likeliest = np.argsort(-weights[usable], axis=1)[:, :_LIKELIEST]
+    apexes, weights = (np.take_along_axis(each[usable], likeliest, axis=1) for each in (apexes, weights))
+    common = common[usable]
+    shifts = np.nan_to_num(apexes - common[:, None])
     votes, edges = np.histogram(shifts, 200, (-2 * window, 2 * window), weights=weights)
     mode = edges[gaussian_filter1d(votes, 15 / (edges[1] - edges[0])).argmax()] + window / 100
     knots = np.linspace(common.min(), common.max() + 1, int(np.clip(len(common) // 6, 2, 16)))

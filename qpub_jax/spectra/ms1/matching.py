@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from qpub_jax.spectra.ms1.alignment import Alignment, align, log_closeness
 from qpub_jax.spectra.ms1.elution import CANDIDATES, Candidates
 
-_ROUNDS = 4
+_ROUNDS = 3
 _FARTHEST = 5.0
 """A peak more than this many spreads from the expected time is not the ion's."""
 _NO_PEAK = -30.0
@@ -26,6 +26,8 @@ class Times:
     """For each run, pairs of an ion and a time at which it was identified there."""
     given: Float[np.ndarray, " ion"]
     """A time that belongs to none of the runs, or NaN."""
+    sources: Int[np.ndarray, " ion"]
+    """Equal for the given times that come from one run, which is not among those measured."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +73,15 @@ def match(
         located[r, trusted], weight[r, trusted] = run.apex[ions, best][trusted], run.area[ions, best][trusted]
     alignments = [Alignment() for _ in runs]
     common = located.copy()
+    richest = int(np.argmax([np.count_nonzero(run.clearness[:, 0] > 3) for run in runs]))
+    given, placed = _in_run(times, runs[richest], window)
     for _ in range(_ROUNDS if len(runs) > 1 else 1):
         peaks: list[Peaks] = []
         for r, run in enumerate(runs):
             others = np.arange(len(runs)) != r
             reference = _weighted_median(common[others], weight[others])
-            reference = np.where(np.isnan(reference), times.given, reference)
+            fallback = np.where(placed, alignments[richest].to_common(given), given)
+            reference = np.where(np.isnan(reference), fallback, reference)
             own = np.where(identified[r, :, None], log_closeness(nearness[r][0]), 0)
             clear = np.nan_to_num(run.clearness / (run.clearness + 3))
             alignments[r] = align(reference, run.apex, _softmax(strengths[r] + own) * clear, window)
@@ -105,6 +110,19 @@ def whole_run(run: Candidates, isobars: Int[np.ndarray, " ion"]) -> Peaks:
     return Peaks(
         yes, ~yes, zeros + np.nan, zeros, zeros + np.inf, zeros, zeros + 1, area, error, zeros, zeros, owner
     )
+
+
+def _in_run(times: Times, run: Candidates, window: float) -> tuple[np.ndarray, np.ndarray]:
+    """The given times on this run's scale, if they come from several, and which could be put there."""
+    given, placed = times.given.copy(), np.zeros(len(times.given), bool)
+    sources = np.unique(times.sources[np.isfinite(given)])
+    if len(sources) + any(times.identified) > 1:
+        weights = _softmax(_strength(run)) * np.nan_to_num(run.clearness / (run.clearness + 3))
+        for source in sources:
+            ions = np.flatnonzero(times.sources == source)
+            alignment = align(given[ions], run.apex[ions], weights[ions], window)
+            given[ions], placed[ions] = alignment.to_run(given[ions]), alignment.anchors > 0
+    return given, placed
 
 
 def _strength(run: Candidates) -> np.ndarray:
@@ -154,11 +172,13 @@ def _choose(
     ions = np.arange(len(expected))
     score = strength + log_closeness(distance)
     owner, spans = ions.copy(), []
+    favourites, possible = run.apex[ions, score.argmax(axis=1)], np.isfinite(score).any(axis=1)
+    widths = run.width[ions, score.argmax(axis=1)]
     for members in groups:
-        present = members[np.isfinite(score[members]).any(axis=1)]
+        present = members[possible[members]]
         if len(present) > 1 and timeless[present].all():
             spans.append(present)
-        elif len(present) > 1:
+        elif len(present) > 1 and np.diff(np.sort(favourites[present])).min() <= widths[present].max():
             _share_out(run, score, distance, expected, present, owner)
     best = score.argmax(axis=1)
     found = np.isfinite(score[ions, best])

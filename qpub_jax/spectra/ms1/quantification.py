@@ -2,16 +2,19 @@
 
 The first pass reads each file once, calibrates it and finds each ion's candidate peaks. The runs are
 then aligned and the peaks chosen. The second pass fits the envelopes. In between, a run's peaks wait in
-a temporary folder, so that only one run is in memory.
+a temporary folder, so that each thread holds only one run in memory.
 """
 
 import pickle
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,16 +26,18 @@ from qpub_jax.spectra.envelopes.learning import ENOUGH_IONS, learn_noise, visibl
 from qpub_jax.spectra.envelopes.noise import Noise
 from qpub_jax.spectra.files.peak_list import read_ms1, run_name
 from qpub_jax.spectra.files.peptide_rows import PeptideRow
-from qpub_jax.spectra.files.spectrum import Spectrum
 from qpub_jax.spectra.ms1.alignment import Alignment
 from qpub_jax.spectra.ms1.calibration import Calibration, calibrate
 from qpub_jax.spectra.ms1.elution import Candidates, find_candidates
 from qpub_jax.spectra.ms1.ions import Ion, make_ion
 from qpub_jax.spectra.ms1.matching import Peaks, Times, match, whole_run
-from qpub_jax.spectra.ms1.scans import FEWEST_SCANS, Scans, collect, peek
+from qpub_jax.spectra.ms1.scans import FEWEST_SCANS, collect, peek
 from qpub_jax.spectra.ms1.signals import Extract, Signal, conclude
 from qpub_jax.spectra.ms1.sticks import read_sticks
 from qpub_jax.spectra.ms1.targets import Targets
+from qpub_jax.system.threads import blas_threads, cores
+
+_MOST_THREADS = 4
 
 
 @dataclass(eq=False)
@@ -62,6 +67,13 @@ class Quantification:
     labelled: bool
 
 
+class _Survey(NamedTuple):
+    run: Run
+    candidates: Candidates
+    store: Path
+    """Holds its `Scans`, and its spectra if they are to be read as peak shapes."""
+
+
 def measure(
     files: Mapping[str, Path],
     rows: Sequence[PeptideRow],
@@ -71,38 +83,30 @@ def measure(
     """Measures the peptides of `rows` in the files, which are keyed by the name of their run."""
     ions, listed = _ions(rows, settings)
     targets = cache(lambda chromatographic: Targets(ions, settings, chromatographic))
-    runs: list[Run] = []
-    candidates, failures = [], {}
+    pool = ThreadPoolExecutor(min(cores(), _MOST_THREADS))
     try:
-        with TemporaryDirectory(prefix="qpub-") as folder:
-            for name, path in files.items():
+        with TemporaryDirectory(prefix="qpub-") as folder, blas_threads(1), ExitStack() as stack:
+            stack.callback(pool.shutdown, cancel_futures=True)
+            surveys = {
+                path: pool.submit(_survey, name, path, targets, Path(folder, str(number)))
+                for number, (name, path) in enumerate(files.items())
+            }
+            found, failures = [], {}
+            for path, survey in surveys.items():
                 progress(f"Reading {path}")
                 try:
-                    run, found, kept = _survey(name, path, targets)
+                    found.append(survey.result())
                 except InputError as error:
                     failures[path] = str(error)
-                    continue
-                Path(folder, str(len(runs))).write_bytes(pickle.dumps(kept))
-                runs.append(run)
-                candidates.append(found)
-                del kept
-            peaks = _choose_peaks(runs, candidates, rows, ions, targets, settings.time_window)
-            small: dict[tuple[bool, bool], list[tuple[Run, list[Extract]]]] = defaultdict(list)
-            for number, run in enumerate(runs):
-                progress(f"Fitting {run.name}")
-                run.signals = [Signal("not_covered")] * len(ions)
-                scans, profiles = pickle.loads(Path(folder, str(number)).read_bytes())
-                extracts = _extracts(run, scans, profiles, targets(run.chromatographic), peaks[number])
-                if sum(len(visible(extract.clusters)) for extract in extracts) >= ENOUGH_IONS:
-                    _fit([(run, extracts)])
-                else:
-                    small[run.chromatographic, bool(profiles)].append((run, extracts))
+            runs = [each.run for each in found]
+            peaks = _choose_peaks(
+                runs, [each.candidates for each in found], rows, ions, targets, settings.time_window
+            )
+            _fit_all(found, peaks, targets, pool, progress)
     except OSError as error:
         raise StorageError(
             f"Cannot use a temporary folder: {error.strerror}. Free some space, or set TMPDIR to another one."
         ) from error
-    for alike in small.values():
-        _fit(alike)
     if settings.label == "o18":
         _add_ratios(runs, len(ions), settings.water_o17 + settings.water_o18)
     return Quantification(ions, listed, runs, failures, settings.label == "o18")
@@ -133,9 +137,7 @@ def _ions(
     return [make_ion(peptide, charge, span(times[peptide]), shifts) for peptide, charge in numbers], listed
 
 
-def _survey(
-    name: str, path: Path, targets_of: Callable[[bool], Targets]
-) -> tuple[Run, Candidates, tuple[Scans, list[Spectrum]]]:
+def _survey(name: str, path: Path, targets_of: Callable[[bool], Targets], store: Path) -> _Survey:
     head, spectra = peek(read_ms1(path))
     if not head:
         raise InputError(f"{path} holds no MS1 spectra. Convert it again, without a filter on the MS level.")
@@ -155,7 +157,9 @@ def _survey(
     candidates = find_candidates(scans, targets.probes, tolerance, rough.typical_width() / 5)
     shapes = len(head) < FEWEST_SCANS and all(not each.centroided and len(each.mz) > 2 for each in head)
     run = Run(name, path, len(scans.times), chromatographic, calibration, tolerance)
-    return run, candidates, (scans, head if shapes else [])
+    run.signals = [Signal("not_covered")] * len(targets.ions)
+    store.write_bytes(pickle.dumps((scans, head if shapes else [])))
+    return _Survey(run, candidates, store)
 
 
 def _choose_peaks(
@@ -195,24 +199,57 @@ def _times(rows: Sequence[PeptideRow], ions: Sequence[Ion], names: Sequence[str]
         if name := spellings.get(row.run) or spellings.get(stem) or spellings.get(stem.casefold()):
             identified[name] += [(ion, row.retention_time) for ion in charges[row.peptide]]
         else:
-            given[row.peptide].append(row.retention_time)
+            given[row.peptide].append((row.retention_time, stem))
     middle = {peptide: sorted(times)[(len(times) - 1) // 2] for peptide, times in given.items()}
-    return Times(list(identified.values()), np.array([middle.get(ion.peptide, np.nan) for ion in ions]))
+    times, sources = zip(*(middle.get(ion.peptide, (np.nan, "")) for ion in ions), strict=True)
+    return Times(list(identified.values()), np.array(times), np.unique(sources, return_inverse=True)[1])
 
 
-def _extracts(
-    run: Run, scans: Scans, profiles: list[Spectrum], targets: Targets, peaks: Peaks
-) -> list[Extract]:
+def _fit_all(
+    surveys: Sequence[_Survey],
+    peaks: Mapping[int, Peaks],
+    targets: Callable[[bool], Targets],
+    pool: Executor,
+    progress: Callable[[str], None],
+) -> None:
+    """A run with enough ions learns its own noise. The others wait, and share theirs with their kind."""
+
+    def fit_alone(number: int, like: Noise | None = None) -> list[Extract]:
+        run = surveys[number].run
+        progress(f"Fitting {run.name}")
+        extracts = _extracts(surveys[number], targets(run.chromatographic), peaks[number])
+        if sum(len(visible(extract.clusters)) for extract in extracts) < ENOUGH_IONS:
+            return extracts
+        _fit([(run, extracts)], like)
+        return []
+
+    # The richest run goes first, and the others start from its noise.
+    order = np.argsort([-np.count_nonzero(each.candidates.clearness[:, 0] > 3) for each in surveys]).tolist()
+    waiting = [fit_alone(number) for number in order[:1]]
+    like = surveys[order[0]].run.noise if waiting == [[]] else None
+    waiting += pool.map(partial(fit_alone, like=like), order[1:])
+    kinds: dict[tuple[bool, bool], list[tuple[Run, list[Extract]]]] = defaultdict(list)
+    for number, extracts in sorted(zip(order, waiting, strict=True)):
+        if extracts:
+            kinds[surveys[number].run.chromatographic, extracts[0].profile].append(
+                (surveys[number].run, extracts)
+            )
+    for alike in kinds.values():
+        _fit(alike)
+
+
+def _extracts(survey: _Survey, targets: Targets, peaks: Peaks) -> list[Extract]:
+    scans, profiles = pickle.loads(survey.store.read_bytes())
     if not profiles:
-        return list(read_sticks(scans, targets, peaks, run.calibration.spread))
+        return list(read_sticks(scans, targets, peaks, survey.run.calibration.spread))
     from qpub_jax.spectra.ms1.profiles import read_shapes, summed_profile  # Only peak shapes need JAX.
 
-    return list(read_shapes(summed_profile(profiles), targets, run.calibration))
+    return list(read_shapes(summed_profile(profiles), targets, survey.run.calibration))
 
 
-def _fit(runs: Sequence[tuple[Run, list[Extract]]]) -> None:
+def _fit(runs: Sequence[tuple[Run, list[Extract]]], like: Noise | None = None) -> None:
     every = [extract for _, extracts in runs for extract in extracts]
-    noise = learn_noise([extract.clusters for extract in every], any(extract.profile for extract in every))
+    noise = learn_noise([extract.clusters for extract in every], every[0].profile, like)
     for run, extracts in runs:
         run.noise = noise
         for extract in extracts:
