@@ -134,7 +134,8 @@ def test_real_envelopes_are_unmixed():
     scores = real.mixture_scores(real.mixtures(shared("data/spectra"), "itself", background=True))
     assert scores["strong"] < 0.03
     assert scores["weak"] < 0.2
-    assert 0.8 <= scores["covered"] <= 0.97
+    # Of 79 pairs, the share covered has a standard error of 3 %.
+    assert scores["covered"] == pytest.approx(0.9, abs=3 * 0.03)
 
 
 def test_the_maldi_spots_agree_on_the_deamidated_share():
