@@ -1,6 +1,6 @@
 """The smallest bulk ESS per second beside other samplers: same posterior, same run, a process for each.
 
-python -m bench.samplers [CASE ...] [--engines ...] [--limit SECONDS] [--once] [--seeds N]
+python -m bench.samplers [CASE ...] [--gp100 FOLDER] [--engines ...] [--limit SECONDS] [--once] [--seeds N]
 
 `cold` includes compilation, with no cache. `compiled` is a second run in that process. `disagreement` is the
 largest difference of a product's mean log factor from the first engine's, in Monte Carlo standard errors.
@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bench.cases import require, write_digest
+from bench.cases import write_digest
 from bench.scaling import plot_scaling
 
 OURS = ("auto", "dream", "hmc", "nuts")
@@ -149,7 +149,7 @@ def compare(name: str, options: argparse.Namespace) -> pd.DataFrame:
     """A row for each engine."""
     case, rows, first = CASES[name], [], None
     with tempfile.TemporaryDirectory() as scratch:
-        folder = require("data/qpub/gp100_40-52_proteasome/data") if name == "gp100" else Path(scratch)
+        folder = options.gp100 / "data" if name == "gp100" else Path(scratch)
         if name != "gp100":
             design = {"conditions": case.conditions, "replicates": 2, "noise": case.noise}
             write_digest(folder, options.digest_seed, case.length, case.products, **design)
@@ -175,6 +175,7 @@ def compare(name: str, options: argparse.Namespace) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
+    parser.add_argument("--gp100", type=Path, help="QPuB's example folder gp100_40-52_proteasome")
     parser.add_argument("--engines", nargs="+")
     parser.add_argument("--limit", type=float, default=900, help="seconds for one run")
     parser.add_argument("--once", action="store_true", help="skip the second, compiled run")
@@ -185,6 +186,9 @@ def main() -> None:
     options.out.mkdir(parents=True, exist_ok=True)
     stored = options.out / "samplers.csv"
     for name in options.cases:
+        if name == "gp100" and not options.gp100:
+            print("Skipping gp100, whose folder --gp100 must name.", file=sys.stderr)
+            continue
         table = compare(name, options)
         print(table.to_string(index=False, float_format="{:.3g}".format), flush=True)
         if stored.exists():

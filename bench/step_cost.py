@@ -1,18 +1,18 @@
-"""What one step costs: DREAM beside its bare density, and the default model's gradient by digest size.
+"""What one step costs: DREAM beside its bare density, and the gradient of `propagated` by digest size.
 
-python -m bench.step_cost [PRODUCTS ...]
+python -m bench.step_cost [PRODUCTS ...] [--gp100 FOLDER]
 """
 
-import sys
+import argparse
 import time
 import timeit
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bench.cases import require
 from qpub_jax.inference.executor import Executor
 from qpub_jax.inference.job import open_job
 from qpub_jax.inference.loop import sample
@@ -29,8 +29,8 @@ def seconds_per_call(function: Any, target: Any, points: np.ndarray) -> float:
     return min(timeit.repeat(lambda: loop(target, points).block_until_ready(), number=1, repeat=4)) / _REPEATS
 
 
-def dream_share() -> float:
-    job = open_job(require("data/qpub/gp100_40-52_proteasome/data"), {"model.likelihood": "gaussian"})
+def dream_share(gp100: Path) -> float:
+    job = open_job(gp100 / "data", {"model.likelihood": "gaussian"})
     run = Sampling.begin(job.model, job.config.sampler, job.config.stop, 0, jax.devices()[:1])
     # The mixture of moves that the warm-up chooses.
     list(sample([run], jax.devices()[:1]))
@@ -48,10 +48,18 @@ def dream_share() -> float:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("products", type=int, nargs="*", default=[500, 1000, 2000, 5000])
+    parser.add_argument("--gp100", type=Path, help="QPuB's example folder gp100_40-52_proteasome")
+    options = parser.parse_args()
     with jax.enable_x64(True), threadpool_limits(1, "blas"):
-        print(f"On gp100 a DREAM step runs at {dream_share():.0%} of the rate of its bare density.")
-        for products in map(int, sys.argv[1:] or (500, 1000, 2000, 5000)):
-            job = open_job({"simulate": {"products": products, "length": 200}})
+        if options.gp100:
+            share = dream_share(options.gp100)
+            print(f"On gp100 a DREAM step runs at {share:.0%} of the rate of its bare density.")
+        for products in options.products:
+            job = open_job(
+                {"simulate": {"products": products, "length": 200}}, {"model.likelihood": "propagated"}
+            )
             started, target = time.monotonic(), job.model.target
             prepared = time.monotonic() - started
             gradient = jax.grad(lambda target, x: target.logdensity(x), argnums=1)
