@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
@@ -82,17 +83,22 @@ def measure(
 
     stages: Counter[str] = Counter()
     equal: list[bool] = []
+    pace = 1.0
     while stages.total() < kills:
         folder = scratch / f"{sampler}-{len(equal)}"
         while (process := launch(digest, folder, settings)) and stages.total() < kills:
             if rng.random() < 0.2:
-                time.sleep(rng.uniform(0, start_up))
+                pause = rng.uniform(0, start_up)
             else:
                 wait_for_work(process, folder)
                 span = sampling / KILLS_PER_RUN if segments(folder) < whole else writing
-                time.sleep(rng.uniform(0, 2 * span))
+                pause = rng.uniform(0, 2 * span)
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(pace * pause)
             process.kill()
             if process.wait() != -signal.SIGKILL:
+                # The times may have been taken on a busier machine, and would then let every run finish.
+                pace *= 0.7
                 break
             stages[stage(folder, whole)] += 1
         equal.append(process.wait() in (0, 3) and results(folder) == expected)
