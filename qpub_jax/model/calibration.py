@@ -45,16 +45,16 @@ def calibrate(
     digest: Digest, settings: SubstrateSettings, knows_unit: bool, standard_slope: float | None = None
 ) -> Calibration:
     """`knows_unit` is the model's: see `Model.knows_unit`."""
+    units = (each.unit for each in (digest.titration, *digest.product_titrations.values()) if each)
+    named = settings.unit or next(filter(None, units), None)
     if standard_slope is not None:
-        units = (titration.unit for titration in digest.product_titrations.values())
-        return Calibration(
-            settings.unit or next(filter(None, units), "as spiked"), None, None, standard_slope
-        )
+        return Calibration(named or "as spiked", None, None, standard_slope)
     titration = digest.titration if digest.substrate_source == "signal" else None
     if not knows_unit or not (titration or settings.loaded):
         return Calibration(RELATIVE, None, None)
-    unit = settings.unit or (titration.unit if titration else "") or "as loaded"
-    found = Calibration(unit, fit_titration(titration) if titration else None, settings.loaded)
+    found = Calibration(
+        named or "as loaded", fit_titration(titration) if titration else None, settings.loaded
+    )
     if not found.slope(1.0) > 0:
         raise InputError(
             f"The titration's line gives no signal at substrate.loaded ({settings.loaded:g}). Check that "

@@ -13,7 +13,8 @@ from qpub_jax.model.base import Model, Start, Target
 
 # The time between two states that the warm-up sees, in each round. The last only settles the step size.
 _ROUNDS = (0.15, 0.3, 0.4, 1.0)
-_FIRST_STEP, _FIRST_GAIN, _GAIN = 0.02, 0.6, 0.3
+# Each round begins with a new frame, and from this step size. A step that is too long shrinks fast.
+_FIRST_STEP, _GAIN = 0.15, 0.4
 # In standard deviations: the length of a trajectory, and the time in which the momentum fades.
 _DURATION, _FIRST_MEMORY, _MEMORY = 2.0, 1.5, 6.0
 # A rejection turns the lasting momentum round, so it costs more than in plain HMC.
@@ -37,19 +38,19 @@ class HierarchicalHmc(Hmc):
         frame = centring.uncentred(
             start.frame, start.hierarchy, dense, max(int(_CENTRED_SHARE * model.target.dim), dense)
         )
-        state = hmc.init(self._grouped(start.positions), _FIRST_STEP, _FIRST_GAIN)
+        state = hmc.init(self._grouped(start.positions), _FIRST_STEP, _GAIN)
         return Population(frame, state, self._parameters(_ROUNDS[0], _FIRST_MEMORY), plan.detail)
 
     def adapt(self, population: Population, trace: Trace, info: Any, rounds: int) -> Population:
         old, state = population.frame, population.state
-        step = float(np.exp(np.median(state.log_step)))
         if rounds == len(_ROUNDS):
+            step = float(np.exp(np.median(state.log_step)))
             parameters = self._parameters(_DURATION, _MEMORY)
             return Population(old, hmc.init(state.position, step, 0), parameters, 1, warm=True)
         positions, gradients = self._settled(trace, rounds)
         points = old.unwhiten(positions)
         frame = centring.fit(old, points, old.unwhiten_gradient(points, gradients))
-        state = hmc.init(frame.whiten(old.unwhiten(state.position)), step, _GAIN)
+        state = hmc.init(frame.whiten(old.unwhiten(state.position)), _FIRST_STEP, _GAIN)
         thin = self.plan.detail if rounds + 1 < len(_ROUNDS) else 1
         return Population(frame, state, self._parameters(_ROUNDS[rounds], _FIRST_MEMORY), thin)
 

@@ -56,6 +56,12 @@ def skewed(shared: Shared, deviate: Array) -> Array:
     return shared.factor_centre + jnp.exp(shared.log_factor_spread) * (deviate + bend)
 
 
+def factor_moments(shared: Shared, foretold: Array, own: Array) -> tuple[Array, Array]:
+    """The mean and sd of an unseen log factor, from its values one sd to either side of what is foretold."""
+    high, low = skewed(shared, foretold + own), skewed(shared, foretold - own)
+    return (high + low) / 2, (high - low) / 2
+
+
 def unskewed(shared: Shared, log_factor: Array) -> tuple[Array, Array]:
     """The inverse of `skewed`, and its slope."""
     skew, spread = jnp.tanh(shared.skew), jnp.exp(shared.log_factor_spread)

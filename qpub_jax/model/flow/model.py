@@ -24,6 +24,7 @@ from qpub_jax.model.flow.target import Columns, FlowTarget, Known, Signals
 from qpub_jax.model.uncertainty import Uncertainty, from_draws
 
 _APPROXIMATE_DRAWS = 1000
+_FIRST_SITE_WIDTH = 0.15
 # Each product's signal follows its amount to a power that is uncertain by this much.
 _POWER_ERROR = math.hypot(priors.SHARED.log_exponent.sd, EXPONENT_SCATTER)
 
@@ -57,9 +58,16 @@ class Flow(Model[FlowTarget]):
     def start(self, chains: int, rng: np.random.Generator) -> Start:
         """Each chain from its own draw of the prior, without the far tails of what is shared."""
         target = self.target
-        positions = rng.standard_normal((chains, target.dim))
-        positions[:, : target.dim - math.prod(target.shapes.spans)] /= 2
-        return Start(Frame(np.zeros(target.dim), np.ones(target.dim)), positions, hierarchy=target.hierarchy)
+        points, scale = rng.standard_normal((chains, target.dim)), np.ones(target.dim)
+        points[:, : target.dim - math.prod(target.shapes.spans)] /= 2
+        # A first guess of the widths: every product informs what is shared, and several inform each site.
+        parts, narrow = target.split(scale), len(self.problem.digest.products) ** -0.5
+        for shared in (parts.shared, parts.site_change, parts.span_change, parts.lost, parts.composition):
+            shared *= narrow
+        for by_length in (parts.level, parts.bumps):
+            by_length *= narrow / 3
+        parts.sites[:] = _FIRST_SITE_WIDTH
+        return Start(Frame(np.zeros(target.dim), scale), points / scale, hierarchy=target.hierarchy)
 
     def hints(self) -> Hints:
         scratch = 16 * math.prod(self.target.shapes.spans)
@@ -137,6 +145,6 @@ class Flow(Model[FlowTarget]):
 
 def unhonoured_setting(settings: ModelSettings) -> str | None:
     """The flow model has its own prior on the factors, and always allows for undetected spans."""
-    if settings.chosen_prior != "hierarchical":
+    if settings.prior not in (None, "hierarchical"):
         return f"model.prior={settings.prior}"
     return None if settings.undetected else "model.undetected=false"

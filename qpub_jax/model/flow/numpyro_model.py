@@ -13,7 +13,7 @@ import numpyro.distributions as dist
 from jaxtyping import Array
 
 from qpub_jax.model.flow import priors
-from qpub_jax.model.flow.equations import length_effects, product_yields, skewed, unskewed
+from qpub_jax.model.flow.equations import factor_moments, length_effects, product_yields, unskewed
 from qpub_jax.model.flow.paths import span_yields
 from qpub_jax.model.flow.priors import Shared
 from qpub_jax.model.flow.target import FlowTarget
@@ -86,14 +86,14 @@ def flow_model(data: FlowTarget) -> dict[str, Array]:
             jax.nn.sigmoid(shared.detection_ceiling) * jax.nn.sigmoid(priors.PROBIT_SLOPE * above)
         )
 
-    blur, factor_spread = jnp.exp(shared.log_detection_blur), jnp.exp(shared.log_factor_spread)
+    blur = jnp.exp(shared.log_detection_blur)
     seen = signals.level[signals.cleaved > 0]
     numpyro.sample("detected", detection(seen, blur).to_event(1), obs=np.ones(len(seen)))
     end, length = np.nonzero(spans.missed)
-    expected = skewed(shared, np.array([-1.0, 1.0])).mean()
-    expected += factor_spread * foretold(running[end + 1] - running[end - length], length + 1)
-    unseen = jnp.log(columns.share * jnp.exp(lost) @ yields[:, end, length]) - expected
-    blurred = jnp.sqrt(blur**2 + factor_spread**2 * shares[2])
+    of_unseen = foretold(running[end + 1] - running[end - length], length + 1)
+    centre, sd = factor_moments(shared, of_unseen, jnp.sqrt(shares[2]))
+    unseen = jnp.log(columns.share * jnp.exp(lost) @ yields[:, end, length]) - centre
+    blurred = jnp.sqrt(blur**2 + sd**2)
     numpyro.sample("undetected", detection(unseen, blurred).to_event(1), obs=np.zeros(len(end)))
 
     factor = jnp.exp(given + signals.log_closing)

@@ -14,7 +14,9 @@ def own_change(digest: Digest, pooled: Pooled) -> float:
     cleaved = [index for index, product in enumerate(digest.products) if not product.spliced]
     first, last = np.array([digest.products[index].origins[0].pieces[0] for index in cleaved]).T
     length = np.log(last - first + 1)
-    alike = 1.0 * (first[:, None] == first) + (last[:, None] == last) + np.exp(-((length[:, None] - length) ** 2))
+    alike = (
+        1.0 * (first[:, None] == first) + (last[:, None] == last) + np.exp(-((length[:, None] - length) ** 2))
+    )
     levels, modes = np.linalg.eigh(alike)
 
     conditions = len({kinetic.condition for kinetic in digest.kinetics})

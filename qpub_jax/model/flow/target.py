@@ -12,7 +12,7 @@ from qpub_kernels.centring import Hierarchy
 from qpub_kernels.sparse import take
 
 from qpub_jax.model.flow import priors
-from qpub_jax.model.flow.equations import TINY, length_effects, mix, product_yields, skewed, unskewed
+from qpub_jax.model.flow.equations import TINY, factor_moments, length_effects, mix, product_yields, unskewed
 from qpub_jax.model.flow.paths import span_yields
 from qpub_jax.model.flow.priors import Shared
 from qpub_jax.model.flow.spans import Origins, Spans
@@ -113,6 +113,9 @@ class Sequences(NamedTuple):
     trend: Float[Array, ""]
     own: Float[Array, ""]
     """The sd of the rest."""
+
+    def foretold(self, total: Array, length: Any) -> Array:
+        return total * length**-0.5 + self.trend * jnp.log(length / priors.TYPICAL_LENGTH)
 
 
 class FlowTarget(NamedTuple):
@@ -258,11 +261,8 @@ class FlowTarget(NamedTuple):
         return -(freedom + len(residuals) - 1) / 2 * jnp.sum(signals.present * jnp.log(1 + squares / freedom))
 
     def _factors(self, shared: Shared, logs: Array, variance: Array, sequences: Sequences) -> Array:
-        length, sums = (
-            self.signals.length,
-            np.array([[-1], [1], [-1], [1]]) * take(sequences.running, self.origins.bounds),
-        )
-        expected = sums.sum(axis=0) * length**-0.5 + sequences.trend * jnp.log(length / priors.TYPICAL_LENGTH)
+        sums = np.array([[-1], [1], [-1], [1]]) * take(sequences.running, self.origins.bounds)
+        expected = sequences.foretold(sums.sum(axis=0), self.signals.length)
         deviate, slope = unskewed(shared, logs)
         spread = sequences.own**2 + variance * slope**2
         pooled = jnp.log(slope**2 / spread) - (deviate - expected) ** 2 / spread
@@ -276,27 +276,24 @@ class FlowTarget(NamedTuple):
         ceiling, blur = jax.nn.sigmoid(shared.detection_ceiling), jnp.exp(shared.log_detection_blur)
         above = (signals.level - signals.typical_level - shared.detection_limit) / blur
         seen = jnp.log(ceiling) - jnp.log(1 + jnp.exp(-priors.PROBIT_SLOPE * above))
-        missed = 1 - self.spans.missed * ceiling * jax.nn.sigmoid(self.detection_odds(found, sequences))
+        missed = 1 - self.spans.missed * ceiling * jax.nn.sigmoid(self._detection_odds(found, sequences))
         return jnp.sum(signals.cleaved * seen) + jnp.sum(jnp.log(missed))
 
-    def detection_odds(self, found: Digestion, sequences: Sequences) -> Float[Array, "end length"]:
-        """In logs and before the ceiling. A span's log factor counts as linear in its deviate."""
+    def _detection_odds(self, found: Digestion, sequences: Sequences) -> Float[Array, "end length"]:
+        """In logs and before the ceiling."""
         shared, share = found.shared, self.columns.share * jnp.exp(found.lost_offset)
         ends, lengths = self.spans.possible.shape
-        spread, length = jnp.exp(shared.log_factor_spread), np.arange(1, lengths + 1, dtype=share.dtype)
-        blur = jnp.sqrt(jnp.exp(2 * shared.log_detection_blur) + (spread * sequences.own) ** 2)
-        limit = (
-            self.signals.typical_level
-            + shared.detection_limit
-            + skewed(shared, np.array([-1, 1], share.dtype)).mean()
-        )
-        limit += spread * sequences.trend * np.log(length / priors.TYPICAL_LENGTH)
-        running = spread * sequences.running
         # Each row is the one before, moved along by a site.
-        tiled = jnp.tile(jnp.pad(running[:-1], (0, lengths)), lengths)
+        tiled = jnp.tile(jnp.pad(sequences.running[:-1], (0, lengths)), lengths)
         before = tiled[: lengths * (ends + lengths - 1)].reshape(lengths, -1)[:, :ends].T
+        length = np.arange(1, lengths + 1, dtype=share.dtype)
+        foretold = jax.lax.optimization_barrier(
+            sequences.foretold(sequences.running[1:, None] - before, length)
+        )
+        centre, spread = factor_moments(shared, foretold, sequences.own)
         level = jnp.log(sum(share[k] * found.span_yields[k] for k in range(len(share))) + TINY)
-        return (level - (running[1:, None] - before) * length**-0.5 - limit) * (priors.PROBIT_SLOPE / blur)
+        above = level - centre - (self.signals.typical_level + shared.detection_limit)
+        return priors.PROBIT_SLOPE * above * jax.lax.rsqrt(jnp.exp(2 * shared.log_detection_blur) + spread**2)
 
 
 @partial(jax.jit, compiler_options=SMALL_KERNELS)
