@@ -63,7 +63,7 @@ def simulate(rng: np.random.Generator) -> tuple[FlowTarget, np.ndarray]:
     while True:
         position = rng.standard_normal(blank.dim)
         parts, found = blank.split(position), jax.tree.map(lambda leaf: leaf[0], blank.read(position[None]))
-        shared, length = found.shared, END - START
+        shared, length = priors.Shared(*found.shared), END - START
         shares = special.softmax([shared.composition_odds, shared.neighbour_odds, 0]) ** 0.5
         effects = shares[0] * blank.spans.residues @ parts.composition + shares[1] * parts.neighbours
         deviate = np.array([effects[a:b].sum() for a, b in SPANS]) / np.sqrt(length)

@@ -81,6 +81,9 @@ class Executor:
             if abandon():
                 return None
         parts = [future.result() for future in futures]
+        if all(request.population.warm for request in requests):
+            # Only the warm-up reads the gradients, which are as large as the positions.
+            parts = [(state, info, trace._replace(gradient=None)) for state, info, trace in parts]
         whole = parts[0] if len(self.devices) > 1 else _stack(parts)
         if self._width == 1:
             return [_outcome(*whole)]
@@ -141,7 +144,7 @@ def _program(plan: Plan, devices: tuple[Any, ...], batched: bool) -> Any:
 
 def _outcome(state: Any, info: Any, trace: Trace) -> Outcome:
     def by_chain(field: np.ndarray) -> np.ndarray:
-        return np.concatenate(field.swapaxes(1, 2))
+        return np.ascontiguousarray(field.swapaxes(1, 2)).reshape(-1, *field.shape[1:2], *field.shape[3:])
 
     state, info, trace = cast((state, info, trace), "float64")
     return Outcome(state, jax.tree.map(lambda field: field.sum(axis=0), info), jax.tree.map(by_chain, trace))

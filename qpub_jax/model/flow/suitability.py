@@ -5,7 +5,7 @@ import numpy as np
 from qpub_jax.digest.data import Digest
 from qpub_jax.model.flow.pooling import Pooled
 
-_SPREADS = np.geomspace(0.01, 3, 60)
+_SPREADS = np.geomspace(0.02, 2, 40)
 
 
 def own_change(digest: Digest, pooled: Pooled) -> float:
@@ -17,15 +17,20 @@ def own_change(digest: Digest, pooled: Pooled) -> float:
     alike = (
         1.0 * (first[:, None] == first) + (last[:, None] == last) + np.exp(-((length[:, None] - length) ** 2))
     )
-    levels, modes = np.linalg.eigh(alike)
 
     conditions = len({kinetic.condition for kinetic in digest.kinetics})
     contrasts = pooled.design.T[1 : max(conditions, 2)] / len(pooled.design)
     if not len(contrasts):
         return 0.0
     values = contrasts @ pooled.log_signal[:, cleaved]
-    squares = np.mean(((values - values.mean(axis=1, keepdims=True)) @ modes) ** 2, axis=0)
-    noise = np.median(contrasts**2 @ pooled.variance[:, cleaved])
-    variance = _SPREADS[:, None, None] ** 2 * levels.clip(0) + _SPREADS[:, None] ** 2 + noise
-    cost = np.sum(np.log(variance) + squares / variance, axis=2)
-    return float(_SPREADS[cost.min(axis=0).argmin()])
+    values -= np.median(values, axis=1, keepdims=True)
+    noise = np.mean(contrasts**2 @ pooled.variance[:, cleaved], axis=0)
+
+    def cost(own: float) -> float:
+        sd = np.sqrt(own**2 + noise)
+        levels, modes = np.linalg.eigh(alike / sd / sd[:, None])
+        variance = 1 + _SPREADS[:, None] ** 2 * levels.clip(0)
+        squares = np.mean((values / sd @ modes) ** 2, axis=0)
+        return np.sum(np.log(variance) + squares / variance, axis=1).min() + 2 * np.log(sd).sum()
+
+    return float(min(_SPREADS, key=cost))

@@ -93,7 +93,7 @@ class Digestion(NamedTuple):
 class Reading(NamedTuple):
     """What the results need of a position."""
 
-    shared: Shared
+    shared: Float[Any, "... shared"]
     log_factors: Float[Any, "... product"]
     gauge: Float[Any, "..."]
     """What the factors are divided by."""
@@ -189,8 +189,8 @@ class FlowTarget(NamedTuple):
 
     def values(self, positions: Float[np.ndarray, "draw dim"], rng: np.random.Generator) -> np.ndarray:
         """Every product's factor, then the `nuisance` parameters."""
-        found, known, present = self.read(positions), self.known, self.signals.present > 0
-        shared, variance = found.shared, 1 / np.sum(1 / self.signals.variance, axis=0)
+        found, known, present = self.read(positions, False), self.known, self.signals.present > 0
+        shared, variance = Shared(*found.shared.T), 1 / np.sum(1 / self.signals.variance, axis=0)
         unit = known.unit[0] + known.unit[1] * shared.unit
         logs = found.log_factors + unit[:, None]
         # The density has integrated out the error of each product's own signals.
@@ -209,12 +209,13 @@ class FlowTarget(NamedTuple):
         }
         return np.column_stack([factors, *(nuisance[name] for name in self.nuisance)])
 
-    def read(self, positions: Float[np.ndarray, "draw dim"]) -> Reading:
-        """On the host, with a leading axis of draws."""
-        with jax.enable_x64(True):
+    def read(self, positions: Float[np.ndarray, "draw dim"], with_yields: bool = True) -> Reading:
+        """On the host, with a leading axis of draws. It computes in float32, which keeps six digits."""
+        with jax.enable_x64(False):
             target = jax.device_put(self)
-            found = [jax.device_get(_read(target, position)) for position in positions]
-        return jax.tree.map(lambda *draws: np.stack(draws), *found)
+            found = [_read(target, position) for position in positions.astype(np.float32)]
+        found = [each if with_yields else each._replace(yields=None) for each in found]
+        return jax.tree.map(lambda *draws: np.array(draws, float), *found)
 
     def digestion(self, parts: Parts) -> Digestion:
         dtype, design = parts.shared.dtype, self.columns.design
@@ -308,4 +309,4 @@ def _read(target: FlowTarget, position: Array) -> Reading:
     yields = found.span_yields.reshape(len(held), -1)
     free = yields.at[:, target.origins.pieces].set(found.free_yields, unique_indices=True)
     lost = jnp.exp(found.lost_offset) / gauge
-    return Reading(found.shared, logs, gauge, undetected, lost, free.reshape(found.span_yields.shape))
+    return Reading(jnp.stack(found.shared), logs, gauge, undetected, lost, free.reshape(found.span_yields.shape))

@@ -1,4 +1,4 @@
 """A digest like the real tables, but so small that a run takes seconds."""
 
-SMALL = {"length": 16, "detected": 24, "conditions": 2, "shortest": 5, "samples": 1, "times": (0, 1, 4)}
+SMALL = {"length": 16, "detected": 24, "conditions": 2, "shortest": 5, "samples": 1}
 APPROXIMATE = {"sampler.name": "laplace", "output.report": False}

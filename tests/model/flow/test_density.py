@@ -48,7 +48,7 @@ def test_products_and_undetected_spans_hold_every_position_once(small):
     unseen = np.sum(found.yields * lengths * (1 - cleaved), axis=(2, 3)) @ target.columns.share / size
     assert (unspliced < 0.999).all()
     # `undetected` is what the cleaved and the spliced products leave of the whole.
-    np.testing.assert_allclose(found.undetected, unseen, rtol=1e-6)
+    np.testing.assert_allclose(found.undetected, unseen, rtol=1e-4)
 
 
 def test_differences_of_gradients_are_products_with_the_hessian(small):

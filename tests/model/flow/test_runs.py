@@ -29,13 +29,13 @@ def test_the_undetected_spans_hold_what_the_products_lack(small, small_run):
     unseen = pd.read_csv(small_run.folder / "undetected.csv", keep_default_na=False).query(
         "condition == 'cond1'"
     )
-    seen = small_run.amounts.query("condition == 'cond1' and time == 4").groupby("sequence")["median"].mean()
+    seen = small_run.amounts.query("condition == 'cond1' and time == 8").groupby("sequence")["median"].mean()
     substrate = np.mean(
         [pd.read_csv(file).iloc[0, 1:].astype(float) for file in small.glob("data/cond1*")], axis=0
     )
     residues = unseen["sequence"].str.len() @ unseen["median"] + seen.index.str.len() @ seen
     assert not set(unseen["sequence"]) & set(seen.index)
-    assert set(unseen["time"]) == {4}
+    assert set(unseen["time"]) == {8}
     # Medians of skewed amounts add up to less than their sum's.
     assert 0.6 < residues / (16 * 200 * (1 - substrate[-1] / substrate[0])) < 1.1
 
