@@ -71,7 +71,11 @@ def simulate(rng: np.random.Generator) -> tuple[FlowTarget, np.ndarray]:
             shares[0] * priors.LENGTH_TREND_SD * parts.length_trend * np.log(length / priors.TYPICAL_LENGTH)
         )
         deviate += shares[2] * rng.standard_normal(len(SPANS))
-        bend = np.tanh(shared.skew) * (np.sqrt(deviate**2 + priors.SKEW_WIDTH) - np.sqrt(priors.SKEW_WIDTH))
+        bend = (
+            priors.MOST_SKEW
+            * np.tanh(shared.skew)
+            * (np.sqrt(deviate**2 + priors.SKEW_WIDTH) - np.sqrt(priors.SKEW_WIDTH))
+        )
         log_factor = shared.factor_centre + np.exp(shared.log_factor_spread) * (deviate + bend)
 
         yields = found.yields[:, END - 1, length - 1]

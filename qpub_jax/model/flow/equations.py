@@ -52,7 +52,11 @@ def product_yields(origins: Origins, spans: Array, odds: Array, products: int) -
 
 def skewed(shared: Shared, deviate: Array) -> Array:
     """The log factor of a normal deviate: a hyperbola, steeper towards the poor ionisers."""
-    bend = jnp.tanh(shared.skew) * (jnp.sqrt(deviate**2 + priors.SKEW_WIDTH) - priors.SKEW_WIDTH**0.5)
+    bend = (
+        priors.MOST_SKEW
+        * jnp.tanh(shared.skew)
+        * (jnp.sqrt(deviate**2 + priors.SKEW_WIDTH) - priors.SKEW_WIDTH**0.5)
+    )
     return shared.factor_centre + jnp.exp(shared.log_factor_spread) * (deviate + bend)
 
 
@@ -64,7 +68,7 @@ def factor_moments(shared: Shared, foretold: Array, own: Array) -> tuple[Array, 
 
 def unskewed(shared: Shared, log_factor: Array) -> tuple[Array, Array]:
     """The inverse of `skewed`, and its slope."""
-    skew, spread = jnp.tanh(shared.skew), jnp.exp(shared.log_factor_spread)
+    skew, spread = priors.MOST_SKEW * jnp.tanh(shared.skew), jnp.exp(shared.log_factor_spread)
     height = (log_factor - shared.factor_centre) / spread + skew * priors.SKEW_WIDTH**0.5
     root = jnp.sqrt(height**2 + priors.SKEW_WIDTH * (1 - skew**2))
     return (height - skew * root) / (1 - skew**2), (1 - skew * height / root) / (1 - skew**2) / spread

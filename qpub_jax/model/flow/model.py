@@ -25,6 +25,8 @@ from qpub_jax.model.uncertainty import Uncertainty, from_draws
 
 _APPROXIMATE_DRAWS = 1000
 _FIRST_SITE_WIDTH = 0.15
+# In sds of a prior.
+_SURPRISE = 2.5
 # Each product's signal follows its amount to a power that is uncertain by this much.
 _POWER_ERROR = math.hypot(priors.SHARED.log_exponent.sd, EXPONENT_SCATTER)
 
@@ -109,6 +111,15 @@ class Flow(Model[FlowTarget]):
             for kinetic in (digest.kinetics[index] for index in digestion.kinetics):
                 mean, noise = course[..., np.searchsorted(digestion.times, kinetic.times)]
                 yield AmountCourse(kinetic, mean, noise, injection, ceiling)
+
+    def warnings(self, sample: PosteriorSample) -> Iterator[str]:
+        spread, measured = np.median(sample.nuisance["factor_spread"]), priors.SHARED.log_factor_spread
+        if np.log(spread) > measured.mean + _SURPRISE * measured.sd:
+            yield (
+                f"The fit needs log factors with an sd of {spread:.1f}, against {np.exp(measured.mean):.1f} "
+                "measured on synthetic peptides. The model may not suit this digest, and amounts then differ "
+                "more than they should. Titrating a few products would show it."
+            )
 
     @cached_property
     def _last_times(self) -> list[undetected.LastTime]:

@@ -20,7 +20,9 @@ EXPONENT_SCATTER = 0.1
 _AFFORDABLE, _FEWEST_COLUMNS, _MOST_COLUMNS = 40_000, 3, 8
 # One gel for several conditions gives their mean, from which each may differ by this much, relatively.
 _SHARED_GEL = 0.2
-_LEAST_LOST, _LEAST_ERROR = 0.01, 0.02
+_LEAST_LOST = 0.01
+# Ion suppression changes as a digest goes on, and alike in all replicates, so their scatter cannot show it.
+_SUPPRESSION = 0.05
 
 
 class Pooled(NamedTuple):
@@ -44,7 +46,7 @@ def pool(digest: Digest, data: Denoised) -> Pooled:
     gained, variance = positive_part(data.gained @ members, gain_variance(data) @ members)
     log_signal = np.log(gained / lost).T
     nonlinear = EXPONENT_SCATTER * (log_signal - np.median(log_signal, axis=0))
-    variance = np.log1p(variance / gained**2).T + nonlinear**2 + _LEAST_ERROR**2
+    variance = np.log1p(variance / gained**2).T + nonlinear**2 + _SUPPRESSION**2
 
     covariance = members.T @ _lost_covariance(digest, data, condition) @ members / np.outer(lost, lost)
     # Where the loss is unknown, its guess is good to a factor of e.

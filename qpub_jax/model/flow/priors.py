@@ -37,7 +37,7 @@ class Shared(NamedTuple):
     log_factor_spread: Any
     """Log responses have an sd of 1.53 on one instrument, and others may differ by half."""
     skew: Any
-    """Its tanh sets the tail of poor ionisers. 0.6 resembles the measured skew-normal, and 0 is no skew."""
+    """Its tanh sets the tail of poor ionisers. 1 resembles the measured skew-normal, and 0 is no skew."""
     composition_odds: Any
     """Composition and length explain about a quarter of the variance. Log odds to a peptide's own part."""
     neighbour_odds: Any
@@ -64,7 +64,7 @@ SHARED = Shared(
     log_splicing_change=Normal(log(0.12), 0.7),
     factor_centre=Normal(0.0, 3.0),
     log_factor_spread=Normal(log(1.5), 0.2),
-    skew=Normal(0.6, 0.3),
+    skew=Normal(1.0, 0.5),
     composition_odds=Normal(log(0.25 / 0.55), 0.5),
     neighbour_odds=Normal(log(0.2 / 0.55), 0.5),
     log_exponent=Normal(0.0, 0.1),
@@ -88,6 +88,9 @@ BUMP_LENGTHS = np.array([1, 2, 4, 8, 16, 32, 64])
 DEGREES_OF_FREEDOM = 4
 # Over what range of a normal deviate the slope of the skewed log factor changes, squared.
 SKEW_WIDTH = 1.5
+# That slope changes at most sixfold, against fourfold as measured. At a sharper edge all good ionisers would
+# respond exactly alike, which the free yields could exploit.
+MOST_SKEW = 0.7
 # The share of the composition's variance that the length's own trend takes, for each unit of log length.
 LENGTH_TREND_SD = 1.0
 # A logistic curve with this slope is within 0.01 of the normal distribution function.

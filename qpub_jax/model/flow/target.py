@@ -309,4 +309,6 @@ def _read(target: FlowTarget, position: Array) -> Reading:
     yields = found.span_yields.reshape(len(held), -1)
     free = yields.at[:, target.origins.pieces].set(found.free_yields, unique_indices=True)
     lost = jnp.exp(found.lost_offset) / gauge
-    return Reading(jnp.stack(found.shared), logs, gauge, undetected, lost, free.reshape(found.span_yields.shape))
+    return Reading(
+        jnp.stack(found.shared), logs, gauge, undetected, lost, free.reshape(found.span_yields.shape)
+    )
