@@ -29,6 +29,8 @@ from qpub_jax.storage.atomic import write_text
 
 FORMAT_VERSION = 1
 DRAWS = 400
+_DRAWS_PER_ESS = 50
+"""A fit that needs more draws in each chain ends unconverged, so that it cannot hold up the others."""
 _OF_ONE_FIT = (InputError, ArithmeticError, np.linalg.LinAlgError)
 _GPU_WIDTH, _SHAPES_KEPT = 16, 8
 
@@ -66,7 +68,7 @@ def fit_all(
             leaves, structure = jax.tree.flatten(job.model.target)
             shapes.setdefault((structure, *map(np.shape, leaves), job.model.hints()), {})[number] = job
         except _OF_ONE_FIT as error:
-            yield number, str(error)
+            yield number, _cause(error)
     # The commonest shapes go first, as one compilation serves the most substrates there.
     for count, jobs in enumerate(sorted(shapes.values(), key=len, reverse=True), 1):
         yield from _fit_together(jobs, config, devices, stopped)
@@ -81,13 +83,20 @@ def with_library_model(config: Config) -> Config:
     return config.with_likelihood("propagated") if is_open else config
 
 
+def _cause(error: Exception) -> str:
+    """Without the remedy, which is meant for a single digest."""
+    return str(error).partition(". ")[0]
+
+
 def _job(substrate: Substrate, config: Config, number: int) -> Job:
     assert substrate.digest
     kinetics = tuple(each for each in substrate.digest.kinetics if each.condition in substrate.fitted_in)
     digest = replace(substrate.digest, kinetics=kinetics)
     digest = digest.of_products(np.any([(each.signals[:, 1:] > 0).any(axis=1) for each in kinetics], axis=0))
     seed = int(np.random.SeedSequence([config.seed, number]).generate_state(1)[0])
-    return Job(config.model_copy(update={"seed": seed}), digest)
+    most = config.stop.max_draws or math.ceil(_DRAWS_PER_ESS * config.stop.ess)
+    stop = config.stop.model_copy(update={"max_draws": most})
+    return Job(config.model_copy(update={"seed": seed, "stop": stop}), digest)
 
 
 def _fit_together(
@@ -102,12 +111,12 @@ def _fit_together(
             try:
                 numbers[run := begin(job, devices)] = number
             except _OF_ONE_FIT as error:
-                failures.append((number, str(error)))
+                failures.append((number, _cause(error)))
             else:
                 yield run
 
     def failed(run: Sampling, error: Exception) -> None:
-        failures.append((numbers.pop(run), str(error)))
+        failures.append((numbers.pop(run), _cause(error)))
 
     width = 1 if devices[0].platform == "cpu" else min(_GPU_WIDTH, len(jobs))
     for run in sample(runs(), devices, width, interrupted=stopped, failed=failed):

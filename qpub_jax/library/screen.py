@@ -23,7 +23,8 @@ from qpub_jax.readers.library import LibraryInput, Member, read_members
 _RISE, _RISE_IN_SDS = np.log(1.5), 3.0
 _SURE, _LIKELY = 0.001, 0.025
 """A loss counts below these chances of none: the first on its own, the second beside products."""
-_GONE = 0.2
+_GONE, _INSTANT = 0.2, 1e9
+"""A substrate without a signal is gone where its rate leaves less than this share."""
 _FOR_ONE_SUBSTRATE = (
     *("substrate.remaining", "substrate.titration", "products", "data.min_signal"),
     *("model.prior_run", "model.leave_out_time", "model.leave_out_replicate"),
@@ -233,7 +234,9 @@ def _prepared(
         if kinetic.errors is not None:
             errors = np.fmax(errors, np.vstack([kinetic.substrate_errors, kinetic.errors]) / scale)  # type: ignore[list-item]
         if rate := losses.get(kinetic.condition):
-            signals[0, np.isnan(signals[0]) & (np.exp(-rate.q05 * kinetic.times) < _GONE)] = 0
+            signals[
+                0, np.isnan(signals[0]) & (kinetic.times * min(rate.median, _INSTANT) > -np.log(_GONE))
+            ] = 0
         if kinetic.times[0] == 0:
             starts = [other.signals[:, 0] for other in digest.kinetics if other.times[0] == 0]
             signals[1:, 0][~(np.array(starts) > 0).any(axis=0)] = 0
