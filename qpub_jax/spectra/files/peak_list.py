@@ -9,6 +9,7 @@ import numpy as np
 
 from qpub_jax.errors import InputError
 from qpub_jax.readers.tables.numbers import is_number, parse_numbers
+from qpub_jax.readers.tables.table import is_comment
 from qpub_jax.spectra.files import streams
 from qpub_jax.spectra.files.mzml import read_mzml
 from qpub_jax.spectra.files.spectrum import Spectrum, in_order, looks_like_profile
@@ -62,7 +63,7 @@ def read_peak_list(path: Path) -> Spectrum:
     numbers: list[int] = []
     cells: list[str] = []
     for number, line in enumerate(lines[first:], first + 1):
-        if line.strip(' \t;,"') and not line.startswith("#"):
+        if line.strip(' \t;,"') and not (line[0] == "#" and is_comment(_cells(line, delimiter))):
             row = _cells(line, delimiter)
             if len(row) <= max(mz_at, height_at):
                 raise InputError(
@@ -86,11 +87,16 @@ def _first_peak(lines: list[str], path: Path) -> tuple[int, str | None]:
         for delimiter in ("\t", ";", "|", None, ","):
             cells = _cells(line, delimiter)
             if len(cells) >= 2 and is_number(cells[0]) and is_number(cells[1]):
-                return number, delimiter
+                # A line just above that holds a decimal number is a damaged peak, and no header.
+                above = _cells(lines[number - 1], delimiter)[:2] if number else []
+                damaged = any(is_number(cell) and not cell.isdigit() for cell in above)
+                return number - (damaged and not is_comment(above)), delimiter
     raise InputError(
         f"{path} is neither mzML nor a list of m/z and intensity. Convert it, as with msconvert."
     )
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter == "," and '"' in line:
+        return [cell.strip(' "') for cell in re.findall(r'"[^"]*"|[^,]+', line)]
     return [cell.strip(' "') for cell in line.strip(" \t;,").split(delimiter)]

@@ -15,6 +15,7 @@ from qpub_jax.readers.sequences import parse_notation
 from qpub_jax.readers.tables.files import Files
 from qpub_jax.readers.tables.numbers import is_missing, parse_numbers
 from qpub_jax.readers.tables.sheets import Row, Sheet
+from qpub_jax.readers.tables.table import is_comment
 from qpub_jax.spectra.files import streams
 from qpub_jax.spectra.files.identifications import Match, read_identifications
 from qpub_jax.storage.text import quoted
@@ -64,8 +65,9 @@ def read_peptides(source: Path | pd.DataFrame, data: DataSettings) -> tuple[list
     label = "The table of peptides" if isinstance(source, pd.DataFrame) else str(source)
     parsed: dict[str, tuple[str, Peptide]] = {}
     rows: list[PeptideRow] = []
-    unknown = []
+    unknown, exported = [], False
     for match in matches:
+        exported = match.exported
         try:
             if match.sequence not in parsed:
                 parsed[match.sequence] = _parse(match.sequence)
@@ -76,6 +78,9 @@ def read_peptides(source: Path | pd.DataFrame, data: DataSettings) -> tuple[list
             unknown.append(f"{match.place}: {error}")
     if unknown:
         notes.append(f"{len(unknown)} peptides were left out, the first in {unknown[0]}")
+    cysteines = [str(peptide) for _, peptide in parsed.values() if "C" in peptide.residues]
+    if exported and cysteines and not any("C[" in text for text in cysteines):
+        notes.append("No cysteine is modified. If they were alkylated, write C[Carbamidomethyl].")
     if not rows:
         raise InputError(f"{label} lists no peptides. {' '.join(notes)}".strip())
     if len({(row.sequence, row.charge) for row in rows}) > MAX_IONS:
@@ -150,7 +155,11 @@ def _from_table(
     def cell(cells: list[str], role: str) -> str:
         return cells[columns[role]] if columns.get(role, len(cells)) < len(cells) else ""
 
-    rows = [(number, cells) for number, cells in body if not cells[0].startswith("#")]
+    rows = [
+        (number, cells)
+        for number, cells in body
+        if not (is_comment(cells) or cell(cells, "sequence").lower() == "total")
+    ]
     for number, cells in rows:
         if any(cells[len(header) :]):
             raise InputError(

@@ -20,6 +20,7 @@ def read(folder, text):
         "1000.5 20\n1001.5 10.5\n",
         "1001.5,10.5\r\n1000.5,20",
         "Spot A1\n\nm/z;Intensity\n1000,5;20\n1001,5;10,5\n",
+        '"1,000.5",20\n"1,001.5",10.5\n',
         "1000,5 20\n1001,5 10,5\n",
         "m/z\ttime\tIntens.\tSN\n1000.5\t3\t20\t1\n1001.5\t4\t10.5\t1\n",
     ],
@@ -39,6 +40,7 @@ def test_an_even_grid_is_a_profile(tmp_path):
         (">protein\nMKV\n", "neither"),
         ("1 2\n3", "line 2"),
         ("1 2\n3 x", "line 2"),
+        ("1.5 x\n3 4", "line 1"),
         ("BEGIN IONS\n1 2", "MGF"),
     ],
 )

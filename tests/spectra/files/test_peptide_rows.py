@@ -11,7 +11,7 @@ from tests.shared import shared
 
 SOURCES = {
     "plain": "sequence,charge,retention_time,run\nPEM[Oxidation]K,2,90,a\n",
-    "german": "Sequence;Charge;RT (min);Run\nPEM[Oxidation]K;2;1,5;a\n",
+    "german": "Sequence;Charge;RT (min);Run\nPEM[Oxidation]K;2;1,5;a\nTotal;2;1,5;\n",
     "maxquant": "Sequence\tModified sequence\tRaw file\tCharge\tRetention time\tReverse\n"
     "PEMK\t_PEM(ox)K_\ta\t2\t1.5\t\nKMEP\t_KMEP_\ta\t2\t3\t+\n",
     "discoverer": "Sequence,Modifications,Charge,RT [min],Spectrum File\nPEmK,M3(Oxidation),2,1.5,a\n",
