@@ -12,7 +12,7 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 def require(relative: str) -> Path:
     if not (SHARED / relative).exists():
-        raise SystemExit(f"This benchmark needs ../shared/{relative}.")
+        raise SystemExit(f"This benchmark needs ../shared/{relative}: see docs/data.md.")
     return SHARED / relative
 
 

@@ -22,7 +22,7 @@ def model_rows(summary: dict[str, Any], holds_undetected: bool) -> Iterator[Row]
     yield "Model", f"{summary['likelihood']}, {summary['prior']}", "The likelihood and the prior."
     deficit = "Much more than 2 % points to undetected peptides."
     if holds_undetected:
-        deficit = "The model gives this mass to undetected peptides, so it is no fault."
+        deficit = "The model expects some, since it allows for undetected peptides."
     if noise := summary["noise"]:
         yield "Noise of a signal", _percent(noise["cv"]), f"Of a typical one, from {noise['source']}."
     else:
