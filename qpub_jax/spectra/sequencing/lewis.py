@@ -8,7 +8,8 @@ An ion with lambda = 1 was produced. With t kept peaks, of which s are such ions
 
 The paper ranks by single draws of lambda, k1 and k2. Here lambda is summed out, k1 is integrated on a grid
 and k2 is its conditional mean, so that a sequence always has the same score. The paper's s counts absent ions
-too, which rewards each extra residue: a thorough search then returns strings of glycine and alanine.
+too, and its noise density is not divided by the number of ions that it surrounds. Both reward extra residues,
+so that a thorough search returns strings of glycine and alanine. Both are mended here.
 """
 
 from typing import NamedTuple
@@ -59,11 +60,12 @@ def score(_: None, peaks: KeptPeaks, sequences: Sequences) -> Array:
     )
     s2 = jnp.where(jnp.arange(MAX_PEAKS) < peaks.count, apart.min(axis=(0, -2)), 0).sum(axis=-1)
     k2 = (3 * scale + peaks.count) / (100 * scale + s2)
-    noise = peaks.count * jnp.log(k2) - k2 * s2
+    per_ion = k2 / jnp.maximum(2 * bond.sum(axis=-1), 1)
+    noise = peaks.count * jnp.log(per_ion) - k2 * s2
 
     # By value of k1: how much likelier each ion's nearest peak is as that ion than as noise.
-    k1 = _K1[:, None, None]
-    b, y = (k1 / k2[:, None] * jnp.exp((k2[:, None] - k1) * each.min(axis=-1).clip(max=3)) for each in apart)
+    k1, nearest = _K1[:, None, None], apart.min(axis=-1).clip(max=3)
+    b, y = (k1 / per_ion[:, None] * jnp.exp((k2[:, None] - k1) * each) for each in nearest)
     later = np.arange(bond.shape[-1]) > 0
     beta, gamma = np.where(later, 0.8, 0.05), np.where(later, 0.8, 0.1)
     bonds = jnp.log(1 - CLEAVAGE + CLEAVAGE * (1 - beta + beta * b) * (1 - gamma + gamma * y))
