@@ -1,4 +1,4 @@
-"""Simulation-based calibration: the rank of the truth among the draws, on digests that the model itself makes.
+"""Simulation-based calibration: the rank of the truth among the draws, on digests that the model makes.
 
 python -m bench.flow.calibration [--digests 100] [--wrong]
 """

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bench.flow.accuracy import QUICK_STOP
+from bench.flow.cases import QUICK_STOP
 from qpub_jax.config.load import parse_overrides
 from qpub_jax.digest.data import Digest
 from qpub_jax.inference.job import Job, open_job
@@ -47,7 +47,7 @@ def removed(job: Job, seed: int) -> str:
     area = stats.mannwhitneyu(hidden, never).statistic / len(hidden) / len(never)
     signal = np.nanmean([kinetic.signals[gone, -1] for kinetic in digest.kinetics], axis=0)
     correlation = stats.spearmanr(hidden, signal, nan_policy="omit").statistic
-    return f"{len(hidden)} removed, {len(never)} never detected: area {area:.3f}, rank correlation {correlation:.3f}"
+    return f"{len(hidden)} removed, {len(never)} unseen: area {area:.3f}, rank correlation {correlation:.3f}"
 
 
 def replicates(job: Job, seed: int) -> str:

@@ -19,6 +19,8 @@ class Pool(NamedTuple):
     error: Float[np.ndarray, " product"]
     scale_error: float
     """The relative sd that all products share."""
+    ceiling: Float[np.ndarray, " product"] | None = None
+    """As in `AmountCourse`."""
 
     def amounts(
         self, factors: Float[np.ndarray, "draw product"], rng: np.random.Generator
@@ -26,7 +28,8 @@ class Pool(NamedTuple):
         """The error is log-normal, so that no amount is negative."""
         relative = np.divide(self.error, self.gained, out=np.zeros_like(self.error), where=self.gained > 0)
         own = np.sqrt(np.log1p(relative.clip(max=1) ** 2)) * rng.standard_normal(factors.shape)
-        return factors * self.gained * np.exp(own + self.scale_error * rng.standard_normal((len(factors), 1)))
+        shared = self.scale_error * rng.standard_normal((len(factors), 1))
+        return (factors * self.gained * np.exp(own + shared)).clip(max=self.ceiling)
 
 
 def pools(courses: Sequence[AmountCourse]) -> Iterator[Pool]:
@@ -60,7 +63,7 @@ def _pool(condition: str, time: float, courses: list[AmountCourse]) -> Pool:
         samples.setdefault(kinetic.sample, []).append(np.stack([gained[:, column], noise[:, column]]))
     mean, error = _mean([_mean(replicates) for replicates in samples.values()])
     scale_error = np.mean([course.scale_error for course in courses])
-    return Pool(condition, time, mean.clip(0), error, float(scale_error))
+    return Pool(condition, time, mean.clip(0), error, float(scale_error), courses[0].ceiling)
 
 
 def _mean(repeats: list[np.ndarray]) -> Float[np.ndarray, "2 product"]:

@@ -45,7 +45,7 @@ def _write_files(folder: Path, posterior: Posterior, result: Result) -> None:
     write_csv(folder / "sites.csv", analyses.sites)
     write_csv(folder / "composition.csv", analyses.composition)
     write_csv(folder / "differences.csv", analyses.differences)
-    for name, table in posterior.model.tables(posterior.job.calibration, posterior.sample).items():
+    for name, table in posterior.tables.items():
         write_csv(folder / name, table)
     write_posterior(
         folder / "posterior.h5",

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import qpub_jax
+from qpub_jax.model.flow.undetected import by_position
 from qpub_jax.reporting.chart import Axis, Chart, Mark, Panel
 from qpub_jax.reporting.images import save_images
-from qpub_jax.reporting.undetected import by_position
 from tests.reporting.digests import NAMES, QUICK, SUBSTRATE, UNIT, amounts
 
 ANALYSES = ("sites.csv", "composition.csv", "differences.csv")

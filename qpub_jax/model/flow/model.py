@@ -137,7 +137,7 @@ class Flow(Model[FlowTarget]):
         data, digest, spans = self.problem.denoised, self.problem.digest, self.target.spans
         loaded = np.array([start / scale.slope(start) for start in data.start])[data.sample]
         unit = np.resize(sample.nuisance["unit"], len(sample.latent)) if scale.standard_slope else 1
-        unseen, cleavages = [], []
+        unseen, shares, cleavages = [], [], []
         for when in self._last_times:
             error, yields = undetected.unpacked(
                 sample.latent[:, self._last_columns.index(when.column)], spans
@@ -147,9 +147,11 @@ class Flow(Model[FlowTarget]):
                 lost = lost.clip(max=scale.loaded or loaded.mean())
             found = undetected.Yields(when, lost, yields)
             unseen.append(undetected.undetected_table(digest, spans, found, scale.unit))
+            shares.append(undetected.share_table(digest, spans, found))
             cleavages.append(undetected.cleavage_table(digest, found))
         return {
             "undetected.csv": pd.concat(unseen, ignore_index=True),
+            "undetected_shares.csv": pd.concat(shares, ignore_index=True),
             "cleavages.csv": pd.concat(cleavages, ignore_index=True),
         }
 

@@ -71,7 +71,7 @@ def _adjoint_sweep(
     score with whether the path takes the span."""
 
     # 1. Forwards: the mean score of the paths up to each site.
-    def forwards(behind: Array, site: tuple[Array, Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def forwards(behind: Array, site: tuple[Array, ...]) -> tuple[Array, Any]:
         share, stays, own = site
         score = (share * (behind + own)).sum(axis=0, keepdims=True)
         far = behind[-2:-1] + stays * (behind[-1:] - behind[-2:-1])
@@ -86,9 +86,8 @@ def _adjoint_sweep(
         after = to_come[:1] * share
         return _handed_back(to_come, stays) + after + scored, (after, to_come[-1:] * stays)
 
-    after, after_open = jax.lax.scan(backwards, nothing, (shares, staying, yields * cotangent), reverse=True)[
-        1
-    ]
+    sites = shares, staying, yields * cotangent
+    after, after_open = jax.lax.scan(backwards, nothing, sites, reverse=True)[1]
     mean = last[0]
     return yields * (so_far - mean) + after, open_spans * (so_far_open - mean) + after_open
 

@@ -53,7 +53,7 @@ def padded(size: int, least: int = 16) -> int:
 def band_shape(digest: Digest) -> tuple[int, int]:
     """The last length stands for all longer spans, so no product may have it."""
     ends = padded(len(digest.substrate))
-    return ends, min(padded(_searched_length(digest) + 1), ends)
+    return ends, min(padded(searched_length(digest) + 1), ends)
 
 
 def lay_out(digest: Digest) -> tuple[Spans, Origins]:
@@ -61,7 +61,7 @@ def lay_out(digest: Digest) -> tuple[Spans, Origins]:
     end, length = np.mgrid[1 : ends + 1, 1 : lengths + 1]
     possible = (length <= end) & (end <= size) & (length < size)
     log_odds = np.where(possible | ((end > size) & (length == 1)), 0.0, -np.inf)
-    missed = possible & (min(map(len, digest.sequences)) <= length) & (length <= _searched_length(digest))
+    missed = possible & (min(map(len, digest.sequences)) <= length) & (length <= searched_length(digest))
 
     cleaved, spliced = [], []
     bounds = np.zeros((4, padded(len(digest.products))), np.int32)
@@ -83,7 +83,7 @@ def lay_out(digest: Digest) -> tuple[Spans, Origins]:
     return spans, _origins(np.reshape(cleaved, (-1, 3)), np.reshape(spliced, (-1, 4)), bounds, possible.size)
 
 
-def _searched_length(digest: Digest) -> int:
+def searched_length(digest: Digest) -> int:
     return max(_SEARCHED_LENGTH, *map(len, digest.sequences))
 
 

@@ -1,4 +1,4 @@
-"""`undetected.csv` and `cleavages.csv`: the whole digest, with the spans that were never seen."""
+"""The tables of the whole digest, with the spans that were never seen."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from qpub_jax.digest.data import Digest
 from qpub_jax.model.base import QUANTILES
 from qpub_jax.model.flow.pooling import Pooled
-from qpub_jax.model.flow.spans import Spans
+from qpub_jax.model.flow.spans import Spans, searched_length
 from qpub_jax.model.flow.target import Reading
 from qpub_jax.model.kinetics.denoising import Denoised
 
@@ -96,3 +96,34 @@ def cleavage_table(digest: Digest, found: Yields) -> pd.DataFrame:
             "unit": "%",
         }
     )
+
+
+def share_table(digest: Digest, spans: Spans, found: Yields) -> pd.DataFrame:
+    """How much of each position the undetected spans hold, by their length. Position 0 is the mean of all."""
+    length, size = np.arange(1, spans.possible.shape[1] + 1), len(digest.substrate)
+    shortest, longest = min(map(len, digest.sequences)), searched_length(digest)
+    # The band's last length stands for all longer spans, and counts with that length.
+    classes = {
+        "too short": (length < shortest, 1, shortest - 1),
+        "detectable": (spans.missed > 0, shortest, min(longest, size - 1)),
+        "too long": (length > longest, longest + 1, size - 1),
+    }
+    tables = []
+    for name, (chosen, low, high) in classes.items():
+        if (own := chosen * spans.possible).any():
+            held = 100 * by_position(found.spans * own)[:, :size].clip(0, 1)
+            quantiles = np.quantile(np.column_stack([held.mean(axis=1), held]), QUANTILES, axis=0)
+            labels = {"condition": found.when.condition, "time": found.when.time, "lengths": name}
+            numbers = dict(zip(("median", "q05", "q95"), quantiles, strict=True))
+            where = {"shortest": low, "longest": high, "position": np.arange(size + 1)}
+            tables.append(pd.DataFrame({**labels, **where, **numbers, "unit": "%"}))
+    return pd.concat(tables)
+
+
+def by_position(yields: Float[np.ndarray, "draw end length"]) -> Float[np.ndarray, "draw position"]:
+    """The summed yield of the spans that hold each position."""
+    at_least = np.cumsum(yields[..., ::-1], axis=2)[..., ::-1]
+    held: np.ndarray = np.zeros(yields.shape[:2])
+    for back in range(min(yields.shape[1:])):
+        held[:, : held.shape[1] - back] += at_least[:, back:, back]
+    return held

@@ -21,6 +21,7 @@ from qpub_jax.model.kinetics.smoothing import smooth
 _NEGLIGIBLE = 0.01
 _UNKNOWN = 1e3
 _DISAGREEMENT = 3.5**2
+_REWEIGHTINGS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,8 +99,11 @@ def _replicate_mean(sample: Sample, noise: Noise) -> tuple[np.ndarray, np.ndarra
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         if sample.errors is not None:
             # A signal's own error covers its peak alone, so it can only raise what the replicates show.
-            precision = np.isfinite(sample.signals) / np.fmax(variance, sample.errors**2).clip(1e-300)
-            mean = np.nansum(precision * sample.signals, axis=0) / precision.sum(axis=0)
+            # The noise follows the mean, which a doubtful signal has pulled along until it is weighted.
+            for _ in range(_REWEIGHTINGS):
+                variance = np.fmax(noise.variance(mean), sample.errors**2).clip(1e-300)
+                precision = np.isfinite(sample.signals) / variance
+                mean = np.nansum(precision * sample.signals, axis=0) / precision.sum(axis=0)
             variance = np.isfinite(sample.signals).sum(axis=0) / precision.sum(axis=0)
         scatter = np.nanvar(sample.distinct, axis=0, ddof=1)
         return mean, np.where(scatter > _DISAGREEMENT * variance, scatter, variance) / count
