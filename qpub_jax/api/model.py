@@ -1,7 +1,6 @@
 """The flow model, for users who extend it."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 
@@ -19,8 +18,5 @@ def numpyro_model(
     ...     numpyro.sample("ratio", dist.LogNormal(jnp.log(factor[0] / factor[1]), 0.1), obs=2.0)
     """
     from qpub_jax.inference.job import open_job
-    from qpub_jax.model.flow.model import Flow
-    from qpub_jax.model.flow.numpyro_model import flow_model
 
-    job = open_job(input, {**(settings or {}), "model.likelihood": "flow"})
-    return partial(flow_model, Flow(job.problem, "flow").target)
+    return open_job(input, {**(settings or {}), "model.likelihood": "flow"}).model.in_numpyro()

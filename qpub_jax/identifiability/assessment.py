@@ -58,6 +58,8 @@ class Identifiability:
     """About which the balance was linearised."""
     expected_fold: PerProduct
     """The 90 % interval is expected to reach this many times above and below the factor."""
+    widest_fold: PerProduct
+    """The same by the linearised balance, under the less favourable of two priors."""
     undecided: Bool[np.ndarray, " product"]
     """Left to the prior: the data do not halve its variance or, without noise, leave it free to move."""
     groups: tuple[tuple[str, ...], ...]
@@ -79,9 +81,12 @@ class Identifiability:
         }
 
 
-def assess(problem: Problem, own: Uncertainty | None = None, differentiate: bool = False) -> Identifiability:
-    """`own` is `Model.uncertainty`, which takes the place of the linearised balance.
+def assess(
+    problem: Problem, own: Uncertainty | None = None, linearise: bool = True, differentiate: bool = False
+) -> Identifiability:
+    """`own` is `Model.uncertainty`, and says what is decided. Without it the linearised balance does.
 
+    With `linearise`, that balance still gives the groups, the plan and `widest_fold`.
     `differentiate` takes a small digest's curvature from `jax.hessian`, at the cost of a compilation.
     """
     prior, sequences = problem.prior, tuple(problem.digest.sequences)
@@ -91,7 +96,7 @@ def assess(problem: Problem, own: Uncertainty | None = None, differentiate: bool
     with blas_threads(max(cores() // 2, 1)), ThreadPoolExecutor(1) as beside:
         decomposing = None if skipped else beside.submit(spectrum, problem.steps, prior)
         shares = None if skipped else _information(problem, differentiate)
-        uncertainty, other = [own, own] if own else _uncertainties(problem, decomposing)
+        uncertainty, other = [own, own] if own and not linearise else _uncertainties(problem, decomposing)
         found = decomposing.result() if decomposing else None
     exact, plan = (
         bool(found and found.solution and found.solution.confirmed),
@@ -109,6 +114,8 @@ def assess(problem: Problem, own: Uncertainty | None = None, differentiate: bool
         full[where] = np.nan if values is None else values
         return full
 
+    decisive = own or uncertainty
+    widest = spread(np.exp(Z90 * np.maximum(uncertainty.sd, other.sd)), index, 1)
     return Identifiability(
         sequences=sequences,
         unidentifiable_directions=found.null if found else None,
@@ -118,10 +125,11 @@ def assess(problem: Problem, own: Uncertainty | None = None, differentiate: bool
         information_shares=shares.shares if shares else np.zeros(0),
         contribution=spread(shares.contribution if shares else None, prior.free, 0),
         noise_free=exact,
-        informed_directions=uncertainty.informed,
+        informed_directions=decisive.informed,
         rough_factors=spread(uncertainty.factors, index, prior.fixed),
-        expected_fold=spread(np.exp(Z90 * np.maximum(uncertainty.sd, other.sd)), index, 1),
-        undecided=(spread(uncertainty.undecided, index, 0) == 1) & np.isnan(prior.titrated),
+        expected_fold=spread(np.exp(Z90 * own.sd), own.index, 1) if own else widest,
+        widest_fold=widest,
+        undecided=(spread(decisive.undecided, decisive.index, 0) == 1) & np.isnan(prior.titrated),
         groups=tuple(tuple(sequences[k] for k in index[group]) for group in find_groups(uncertainty, exact)),
         titrate=tuple(Titrate(sequences[index[product]], gain) for product, gain in plan),
         skipped=tuple(skipped),

@@ -45,8 +45,9 @@ def noisy_uncertainty(balance: NoisyBalance, data: Evidence, prior: Belief, fit:
     learned = linalg.solve_triangular(np.linalg.cholesky(gram + np.eye(len(gram))), cross, lower=True)
     covariance = np.outer(common, common) - learned.T @ learned
     covariance.flat[:: len(index) + 1] += sd**2
-    informed = int(np.sum(np.linalg.eigvalsh(gram) > 1))
     undecided = np.diag(covariance) > sd**2 / 2
+    # The scale that all factors share can be informed while each of them is still undecided.
+    informed = min(int(np.sum(np.linalg.eigvalsh(gram) > 1)), len(index) - int(undecided.any()))
     return Uncertainty(index, fit.factors[index], amounts, covariance, undecided, informed)
 
 

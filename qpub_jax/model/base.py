@@ -198,6 +198,10 @@ class Model(ABC, Generic[T_co]):
             "sampler.name."
         )
 
+    def in_numpyro(self) -> Callable[[], dict[str, Any]]:
+        """The same posterior as a NumPyro model without arguments, for users to extend."""
+        raise InputError("Only the flow model can be extended in NumPyro, and it needs signals with noise.")
+
     def uncertainty(self, sample: PosteriorSample | None = None) -> Uncertainty | None:
         """For the statuses and the titration planner: from `sample`, or for `qpub check` from the curvature.
 

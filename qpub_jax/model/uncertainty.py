@@ -5,6 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from qpub_jax.model.problem import Problem
+
+NORMAL_DRAWS = 1000
+"""From a normal approximation, these give each sd to 2 %."""
 MOST_PRODUCTS = 2500
 """Only the most abundant are assessed."""
 UNDECIDED_WIDTH = 16.0
@@ -31,10 +35,10 @@ class Uncertainty:
         return np.sqrt(np.diag(self.covariance).clip(0))
 
 
-def from_draws(
-    factors: Float[np.ndarray, "draw product"], signal: Float[np.ndarray, " product"], free: np.ndarray
-) -> Uncertainty:
-    """A direction counts as informed where it is as narrow as a decided factor."""
+def from_draws(values: Float[np.ndarray, "draw parameter"], problem: Problem) -> Uncertainty:
+    """The factors lead `values`. A direction is informed where it is as narrow as a decided factor."""
+    signal, free = problem.denoised.gained.clip(0).mean(axis=1), problem.prior.free
+    factors = values[:, : len(signal)]
     median, widest = np.median(factors, axis=0), (np.log(UNDECIDED_WIDTH) / (2 * Z90)) ** 2
     ranked = np.flatnonzero(free)[np.argsort(-(median * signal)[free], kind="stable")]
     index = np.sort(ranked[:MOST_PRODUCTS])

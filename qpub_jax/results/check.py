@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 def check_job(job: Job) -> dict[str, Any]:
     """Holds only what JSON can, so that the function and the command agree."""
     problem, digest, scale = job.problem, job.problem.digest, job.calibration
-    found = assess(problem, job.model.uncertainty(), differentiate=True)
+    found = assess(problem, job.model.uncertainty(), not job.model.holds_undetected, differentiate=True)
     return {
         "format_version": FORMAT_VERSION,
         "files": list(digest.hashes),

@@ -57,7 +57,7 @@ class Posterior:
 
     @cached_property
     def identifiability(self) -> Identifiability:
-        return assess(self.problem, self.model.uncertainty(self.sample))
+        return assess(self.problem, self.model.uncertainty(self.sample), not self.model.holds_undetected)
 
     @cached_property
     def trace(self) -> Float[np.ndarray, "chain draw parameter"]:

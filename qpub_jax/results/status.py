@@ -35,7 +35,7 @@ def statuses(posterior: Posterior) -> np.ndarray:
             width = np.nan_to_num(np.log(high / low), nan=np.inf)
     undecided |= (width > np.log(UNDECIDED_WIDTH)) | (bounded & (width > _NEAR_BOUND))
     # Under any likelihood, an informative prior of one product can narrow the interval of another.
-    doubtful = found.expected_fold**2 > _DOUBTFUL
+    doubtful = found.widest_fold**2 > _DOUBTFUL
     doubtful |= not posterior.trusted
     # Every factor depends on the parameters that they share.
     passed = posterior.verdict.passed[:count] & posterior.verdict.passed[count:].all()

@@ -76,4 +76,4 @@ def test_large_real_tables_give_relative_results_that_admit_a_short_run(table, p
     assert (result.factors["median"] > 0).all()
     assert set(result.factors["status"]) == {"unconverged"}
     assert set(result.amounts["unit"]) == {"relative"}
-    assert any("may have gone undetected" in warning for warning in result.summary["warnings"])
+    assert result.summary["likelihood"] == "flow"

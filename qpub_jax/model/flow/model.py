@@ -1,9 +1,9 @@
 """The `flow` likelihood."""
 
 import math
-from collections.abc import Iterator, Mapping
-from functools import cached_property
-from typing import ClassVar
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,8 @@ from qpub_jax.model.flow.pooling import EXPONENT_SCATTER, Pooled, gain_variance,
 from qpub_jax.model.flow.saturation import straightened
 from qpub_jax.model.flow.spans import Origins, Spans
 from qpub_jax.model.flow.target import Columns, FlowTarget, Known, Signals
-from qpub_jax.model.uncertainty import Uncertainty, from_draws
+from qpub_jax.model.uncertainty import NORMAL_DRAWS, Uncertainty, from_draws
 
-_APPROXIMATE_DRAWS = 1000
 _FIRST_SITE_WIDTH = 0.15
 # In sds of a prior.
 _SURPRISE = 2.5
@@ -81,15 +80,18 @@ class Flow(Model[FlowTarget]):
         frame, evaluate = approximate(self.target)
         return Approximation(frame, lambda points: np.array([evaluate(point)[0] for point in points]))
 
+    def in_numpyro(self) -> Callable[[], dict[str, Any]]:
+        from qpub_jax.model.flow.numpyro_model import flow_model
+
+        return partial(flow_model, self.target)
+
     def uncertainty(self, sample: PosteriorSample | None = None) -> Uncertainty:
-        if sample is None:
-            rng, frame = np.random.default_rng(0), self.approximation().frame
-            blocks = (rng.standard_normal((100, self.target.dim)) for _ in range(_APPROXIMATE_DRAWS // 100))
-            factors = np.vstack([self.target.values(frame.unwhiten(block), rng) for block in blocks])
-        else:
-            factors = sample.factors
-        signal = self.problem.denoised.gained.clip(0).mean(axis=1)
-        return from_draws(factors[:, : len(signal)], signal, self.problem.prior.free)
+        if sample is not None:
+            return from_draws(sample.factors, self.problem)
+        rng, frame = np.random.default_rng(0), self.approximation().frame
+        blocks = (rng.standard_normal((100, self.target.dim)) for _ in range(NORMAL_DRAWS // 100))
+        values = np.vstack([self.target.values(frame.unwhiten(block), rng) for block in blocks])
+        return from_draws(values, self.problem)
 
     def time_courses(self, scale: Calibration, sample: PosteriorSample) -> Iterator[AmountCourse]:
         """Technical replicates measure the same amounts, so they share their sample's denoised course."""

@@ -10,12 +10,15 @@ from qpub_jax.model.calibration import Calibration
 from qpub_jax.model.propagated.sites import Flows, Incidence
 from qpub_jax.model.propagated.start import find_start
 from qpub_jax.model.propagated.target import Fragments, PropagatedTarget, propagated_target
+from qpub_jax.model.search import DENSE_LIMIT
+from qpub_jax.model.uncertainty import NORMAL_DRAWS, Uncertainty, from_draws
 
 # With more sites than this, the log-determinant term costs enough to be left out of most leapfrog steps.
 _MANY_SITES = 48
 # In whitened coordinates a float32 force is off by about 2e-7 over the conditioning.
 _WELL_CONDITIONED = 1e-5
 _SUSPICIOUSLY_LONG = 5
+_STARTS = 4
 
 
 class Propagated(Model[PropagatedTarget]):
@@ -45,6 +48,16 @@ class Propagated(Model[PropagatedTarget]):
             split=split,
             float32_forces=split and target.conditioning() > _WELL_CONDITIONED,
         )
+
+    def uncertainty(self, sample: PosteriorSample | None = None) -> Uncertainty | None:
+        """The curvature is taken where the chains start, and only a small digest's in full."""
+        if sample is not None:
+            return from_draws(sample.factors, self.problem)
+        if self.target.dim > DENSE_LIMIT:
+            return None
+        rng = np.random.default_rng(0)
+        points = self.start(_STARTS, rng).frame.unwhiten(rng.standard_normal((NORMAL_DRAWS, self.target.dim)))
+        return from_draws(self.target.values(points, rng), self.problem)
 
     def time_courses(self, scale: Calibration, sample: PosteriorSample) -> Iterator[AmountCourse]:
         data = self.problem.denoised
