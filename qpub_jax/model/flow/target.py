@@ -19,6 +19,9 @@ from qpub_jax.model.flow.spans import Origins, Spans
 from qpub_jax.model.prior import Measured
 from qpub_jax.system.compilation import SMALL_KERNELS
 
+# A call costs more than the draw that it reads, and each number of draws would compile anew.
+_READ_AT_ONCE = 32
+
 
 class Signals(NamedTuple):
     """Log signals per substrate lost, plus `log_closing`. A padded product is not `present`."""
@@ -211,11 +214,14 @@ class FlowTarget(NamedTuple):
 
     def read(self, positions: Float[np.ndarray, "draw dim"], with_yields: bool = True) -> Reading:
         """On the host, with a leading axis of draws. It computes in float32, which keeps six digits."""
+        count = len(positions)
+        padded = np.pad(positions.astype(np.float32), ((0, -count % _READ_AT_ONCE), (0, 0)))
         with jax.enable_x64(False):
-            target = jax.device_put(self)
-            found = [_read(target, position) for position in positions.astype(np.float32)]
-        found = [each if with_yields else each._replace(yields=None) for each in found]
-        return jax.tree.map(lambda *draws: np.array(draws, float), *found)
+            target, found = jax.device_put(self), []
+            for block in padded.reshape(-1, _READ_AT_ONCE, self.dim):
+                each = _read(target, block)
+                found.append(each if with_yields else each._replace(yields=None))
+        return jax.tree.map(lambda *blocks: np.concatenate(blocks, dtype=float)[:count], *found)
 
     def digestion(self, parts: Parts) -> Digestion:
         dtype, design = parts.shared.dtype, self.columns.design
@@ -298,7 +304,11 @@ class FlowTarget(NamedTuple):
 
 
 @partial(jax.jit, compiler_options=SMALL_KERNELS)
-def _read(target: FlowTarget, position: Array) -> Reading:
+def _read(target: FlowTarget, positions: Array) -> Reading:
+    return jax.lax.map(partial(_reading, target), positions)
+
+
+def _reading(target: FlowTarget, position: Array) -> Reading:
     found, signals = target.digestion(target.split(position)), target.signals
     logs = target.log_factors(found)[0]
     gauge = jnp.where(
