@@ -11,7 +11,7 @@ from qpub_jax.inference.job import Job
 
 
 def numpyro_nuts(job: Job, ess: float, seconds: float, seed: int) -> np.ndarray:
-    """Four chains in parallel. On the default model it is the plain recipe: a diagonal mass and depth 7."""
+    """Four chains in parallel. On `propagated` it is the plain recipe: a diagonal mass and depth 7."""
     import jax
     from numpyro import infer
 

@@ -11,7 +11,7 @@ _CONVERGED = 1.05
 
 
 def plot_scaling(table: pd.DataFrame, path: Path) -> None:
-    """No line joins the thesis's model to the default one, which the large digests use."""
+    """No line joins the thesis's model to `propagated`, which the large digests use."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7, 4), layout="constrained")
