@@ -4,17 +4,13 @@ from typing import NamedTuple
 
 from qpub_jax.digest.data import Digest
 from qpub_jax.model.flow.model import unhonoured_setting
-from qpub_jax.model.flow.pooling import pool
-from qpub_jax.model.flow.suitability import own_change
+from qpub_jax.model.flow.suitability import has_own_kinetics
 from qpub_jax.model.problem import Problem
 
 # Instruments lose shorter peptides, so a table that lists one this short has hardly been filtered.
 _SHORT = 4
 # With fewer products than this, no cleavage site is shared often enough to say anything.
 _FEWEST_PRODUCTS = 10
-# Between these numbers of cleavage products, it shows whether they have kinetics of their own, and those can
-# decide the factors. That takes an sd above this, which parts the sparse simulated digests from the dense.
-_OWN_KINETICS_COUNT, _OWN_KINETICS = (15, 100), 0.22
 
 
 class Choice(NamedTuple):
@@ -42,7 +38,7 @@ def automatic_choice(problem: Problem, sampler: str) -> Choice:
         )
     if len(problem.digest.products) < _FEWEST_PRODUCTS:
         return Choice("propagated", "the products are too few for the flow model to learn the cleavage sites")
-    if _has_own_kinetics(problem):
+    if has_own_kinetics(problem):
         return Choice(
             "propagated",
             "the products have kinetics of their own, which their cleavage sites do not explain and which "
@@ -51,13 +47,6 @@ def automatic_choice(problem: Problem, sampler: str) -> Choice:
     return Choice(
         "flow", "the signals are noisy, and the detected products leave gaps for undetected ones to fill"
     )
-
-
-def _has_own_kinetics(problem: Problem) -> bool:
-    digest, (fewest, most) = problem.digest, _OWN_KINETICS_COUNT
-    if not fewest <= sum(not product.spliced for product in digest.products) <= most:
-        return False
-    return own_change(digest, pool(digest, problem.denoised)) > _OWN_KINETICS
 
 
 def looks_complete(digest: Digest) -> bool:

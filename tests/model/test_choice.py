@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 
 from bench.digests import proteasome, sparse
 from qpub_jax import InputError
 from qpub_jax.inference.job import open_job
+from qpub_jax.model.base import PosteriorSample
 from tests.digests import two_cuts
 
 NOISY = {"conditions": 3, "replicates": 2, "noise": 0.1}
@@ -53,3 +55,11 @@ def test_a_few_products_with_a_gap_keep_propagated():
 def test_flow_refuses_a_setting_that_it_cannot_honour(realistic):
     with pytest.raises(InputError, match=r"does not honour model\.prior=uniform"):
         open_job(realistic, {"model.likelihood": "flow", "model.prior": "uniform"}).model.build_target()
+
+
+def test_flow_warns_only_where_the_products_have_kinetics_of_their_own(realistic, tmp_path):
+    sparse.write(tmp_path, 40, 26, 45, **NOISY, min_length=5)
+    usual = PosteriorSample(np.ones((1, 1)), {"factor_spread": np.array([1.5])})
+    own, shared = (open_job(source, {"model.likelihood": "flow"}).model for source in (tmp_path, realistic))
+    assert "kinetics of their own" in next(own.warnings(usual))
+    assert not list(shared.warnings(usual))

@@ -20,6 +20,7 @@ from qpub_jax.model.flow.assembly import flow_target
 from qpub_jax.model.flow.pooling import EXPONENT_SCATTER, Pooled, gain_variance, pool, positive_part
 from qpub_jax.model.flow.saturation import straightened
 from qpub_jax.model.flow.spans import Origins, Spans
+from qpub_jax.model.flow.suitability import has_own_kinetics
 from qpub_jax.model.flow.target import Columns, FlowTarget, Known, Signals
 from qpub_jax.model.uncertainty import NORMAL_DRAWS, Uncertainty, from_draws
 
@@ -121,6 +122,11 @@ class Flow(Model[FlowTarget]):
                 f"The fit needs log factors with an sd of {spread:.1f}, against {np.exp(measured.mean):.1f} "
                 "measured on synthetic peptides. The model may not suit this digest, and amounts then differ "
                 "more than they should. Titrating a few products would show it."
+            )
+        if has_own_kinetics(self.problem):
+            yield (
+                "The products have kinetics of their own, which their cleavage sites do not explain. The "
+                "flow model's intervals can then be too narrow: compare with model.likelihood=propagated."
             )
 
     @cached_property

@@ -3,9 +3,20 @@
 import numpy as np
 
 from qpub_jax.digest.data import Digest
-from qpub_jax.model.flow.pooling import Pooled
+from qpub_jax.model.flow.pooling import Pooled, pool
+from qpub_jax.model.problem import Problem
 
 _SPREADS = np.geomspace(0.02, 2, 40)
+# Between these numbers of cleavage products, it shows whether they have kinetics of their own, and those can
+# decide the factors. That takes an sd above this, which parts the sparse simulated digests from the dense.
+_OWN_KINETICS_COUNT, _OWN_KINETICS = (15, 100), 0.22
+
+
+def has_own_kinetics(problem: Problem) -> bool:
+    digest, (fewest, most) = problem.digest, _OWN_KINETICS_COUNT
+    if not fewest <= sum(not product.spliced for product in digest.products) <= most:
+        return False
+    return own_change(digest, pool(digest, problem.denoised)) > _OWN_KINETICS
 
 
 def own_change(digest: Digest, pooled: Pooled) -> float:
