@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import qpub_jax
 from qpub_jax.config.load import load_config
 from qpub_jax.config.reference import generated
 
@@ -38,6 +39,24 @@ def test_the_tutorial_runs(tmp_path):
     assert "a1,,,," in shown and "LVNELTEFAK: a contaminant" in shown
     assert ",titrated," in (tmp_path / "second" / "factors.csv").read_text()
     assert ",pmol" in (tmp_path / "second" / "amounts.csv").read_text()
+
+
+def test_the_readme_s_table_gives_the_amounts_that_it_states_and_the_check_foretells_them(tmp_path):
+    (table := tmp_path / "wild_rep1.csv").write_text(blocks("README.md", "text")[0])
+    result, check = qpub_jax.run(table), qpub_jax.check(table)
+    last = result.amounts.query("time == 2").set_index("sequence")
+    # One cut makes both products, so each holds all that the substrate lost.
+    lost = 1 - 8.3e10 / 8.9e11
+    assert ((last["q05"] < lost) & (lost < last["q95"])).all()
+
+    stated = re.findall(r"^\| (ACDE|FGHKL) \| ([\d.]+) .*? \| ([\d.]+) ", (ROOT / "README.md").read_text(), re.M)
+    factors = result.factors.set_index("sequence")["median"]
+    assert len(stated) == 2
+    for sequence, factor, amount in stated:
+        assert factors[sequence] == pytest.approx(float(factor), rel=0.07)
+        assert last["median"][sequence] == pytest.approx(float(amount), rel=0.07)
+    for found in (check, result.summary["identifiability"]):
+        assert (found["informed_directions"], found["undecided"]) == (2, [])
 
 
 def test_the_python_example_finds_its_factors():

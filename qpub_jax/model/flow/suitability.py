@@ -9,7 +9,7 @@ from qpub_jax.model.problem import Problem
 _SPREADS = np.geomspace(0.02, 2, 40)
 # Between these numbers of cleavage products, it shows whether they have kinetics of their own, and those can
 # decide the factors. That takes an sd above this, which parts the sparse simulated digests from the dense.
-_OWN_KINETICS_COUNT, _OWN_KINETICS = (15, 100), 0.22
+_OWN_KINETICS_COUNT, _OWN_KINETICS = (15, 100), 0.2
 
 
 def has_own_kinetics(problem: Problem) -> bool:
