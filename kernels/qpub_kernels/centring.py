@@ -152,12 +152,14 @@ def _stiffest(curvature: np.ndarray, hierarchy: Hierarchy, count: int) -> np.nda
 def _pick(values: Any, distinct: Any) -> Any:
     if isinstance(values, jax.Array):
         return values.at[..., distinct].get(unique_indices=True, mode="promise_in_bounds")
-    return values[..., distinct]
+    return np.take(values, distinct, axis=-1)
 
 
 def _put(values: Any, distinct: Any, new: Any) -> Any:
     """A NumPy array is changed in place."""
     if isinstance(values, jax.Array):
         return values.at[..., distinct].set(new, unique_indices=True, mode="promise_in_bounds")
-    values[..., distinct] = new
+    # Row by row it is several times faster, since each row stays in the cache.
+    for row, part in zip(np.atleast_2d(values), np.atleast_2d(new), strict=True):
+        row[..., distinct] = part
     return values

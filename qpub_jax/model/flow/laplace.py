@@ -5,6 +5,7 @@ climbs, and are then set from the curvature by MacKay's (1992) rule, a few times
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from qpub_jax.errors import InputError
 from qpub_jax.model.flow import priors
 from qpub_jax.model.flow.target import FlowTarget
 from qpub_jax.system.compilation import SMALL_KERNELS
+from qpub_jax.system.threads import cores
 
 _ROUNDS, _ITERATIONS = 3, 150
 # The Hessian is taken in full among this many of the stiffest coordinates, and elsewhere on its diagonal.
@@ -111,7 +113,8 @@ def _curvature_frame(
     stiff = order[:dense]
     block, diagonal = np.eye(0), row_norm
     if dense:
-        hessian = np.array([times(np.arange(len(mode)) == index)[stiff] for index in stiff])
+        with ThreadPoolExecutor(cores()) as threads:
+            hessian = np.array(list(threads.map(lambda k: times(np.arange(len(mode)) == k)[stiff], stiff)))
         values, vectors = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 2)
         block = (vectors * np.maximum(values, _FLATTEST) ** -0.5) @ vectors.T
         signs[:, stiff] = 0
