@@ -13,6 +13,7 @@ from qpub_jax.inference.checkpoint import FORMAT_VERSION
 
 RUNS = {
     "propagated-12": {"model.likelihood": "propagated", "sampler.name": "hmc"},
+    "flow-12": {"model.likelihood": "flow", "sampler.chains": 2},
     "gaussian-dream": {
         "model.likelihood": "gaussian",
         "sampler": {"name": "dream", "chains": 32},
