@@ -49,7 +49,9 @@ def test_the_readme_s_table_gives_the_amounts_that_it_states_and_the_check_foret
     lost = 1 - 8.3e10 / 8.9e11
     assert ((last["q05"] < lost) & (lost < last["q95"])).all()
 
-    stated = re.findall(r"^\| (ACDE|FGHKL) \| ([\d.]+) .*? \| ([\d.]+) ", (ROOT / "README.md").read_text(), re.M)
+    stated = re.findall(
+        r"^\| (ACDE|FGHKL) \| ([\d.]+) .*? \| ([\d.]+) ", (ROOT / "README.md").read_text(), re.M
+    )
     factors = result.factors.set_index("sequence")["median"]
     assert len(stated) == 2
     for sequence, factor, amount in stated:
