@@ -50,7 +50,7 @@ def summarise(
     unconverged = sum(not fit.converged for fit in fits.values())
     if unconverged:
         summary["warnings"].append(
-            f"{unconverged} of {len(fits)} fits did not converge: see `fit` in substrates.csv."
+            f"{unconverged} of {len(fits)} fits did not converge: see the fit column of substrates.csv."
         )
     if unfitted:
         summary["warnings"].append(

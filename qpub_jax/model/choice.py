@@ -33,8 +33,8 @@ def automatic_choice(problem: Problem, sampler: str) -> Choice:
     if looks_complete(problem.digest):
         return Choice(
             "propagated",
-            "the digest looks complete: the detected products join up from one end of the substrate to the "
-            "other, and there their kinetics decide more than the cleavage sites do",
+            "the digest looks complete. Its products join up from one end of the substrate to the "
+            "other, so their kinetics decide more than the cleavage sites do",
         )
     if len(problem.digest.products) < _FEWEST_PRODUCTS:
         return Choice("propagated", "the products are too few for the flow model to learn the cleavage sites")

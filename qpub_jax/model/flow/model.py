@@ -120,8 +120,9 @@ class Flow(Model[FlowTarget]):
         if np.log(spread) > measured.mean + _SURPRISE * measured.sd:
             yield (
                 f"The fit needs log factors with an sd of {spread:.1f}, against {np.exp(measured.mean):.1f} "
-                "measured on synthetic peptides. The model may not suit this digest, and amounts then differ "
-                "more than they should. Titrating a few products would show it."
+                "measured on synthetic peptides. The model may not suit this digest. Amounts and cleavage "
+                "sites then differ more than they should, and their intervals may be too narrow. Titrating "
+                "a few products would show it."
             )
         if has_own_kinetics(self.problem):
             yield (
