@@ -39,6 +39,12 @@ def test_runs_that_a_list_cannot_tell_apart_are_refused(tmp_path):
         design(tmp_path, "run,time a,0 b,1", runs=["x/a.raw", "y/a.raw", "b.raw"])
 
 
+def test_a_gap_in_a_column_of_replicates_is_refused_by_the_run_s_name(tmp_path):
+    listed = "run,time,biological_replicate,replicate a0,0,1,a a1,1,1,a a2,2,,a b0,0,1,b b1,1,1,b b2,2,1,b"
+    with pytest.raises(InputError, match=r"runs 'a0' and 'a2' .* Fill in every run's"):
+        design(tmp_path, listed)
+
+
 def test_an_sdrf_gives_times_conditions_and_replicates(tmp_path):
     header = (
         "source name,characteristics[biological replicate],assay name,comment[technical replicate],"

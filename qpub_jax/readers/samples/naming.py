@@ -12,7 +12,7 @@ from qpub_jax.errors import InputError
 from qpub_jax.readers.raw import RawKinetic
 from qpub_jax.readers.tables.files import TABLE_SUFFIXES
 from qpub_jax.readers.tables.labels import Spellings, label_key
-from qpub_jax.storage.text import suggestion
+from qpub_jax.storage.text import quoted, suggestion
 
 _GAP = r"[-_. ]"
 _TECHNICAL = re.compile(
@@ -59,6 +59,12 @@ def name_kinetics(
     seen: dict[tuple[str, str], RawKinetic] = {}
     for kinetic, name in zip(kinetics, names, strict=True):
         if (other := seen.setdefault((name.condition, name.replicate), kinetic)) is not kinetic:
+            if other.table is kinetic.table and other.runs and kinetic.runs:
+                raise InputError(
+                    f"The runs {quoted(other.runs[0])} and {quoted(kinetic.runs[0])} are labelled "
+                    f"differently, but both come out as replicate {name.replicate} of condition "
+                    f"{name.condition}. Fill in every run's condition and replicates."
+                )
             raise InputError(
                 f"{other.table.label} and {kinetic.table.label} both hold replicate {name.replicate} of "
                 f"condition {name.condition}. Remove one, fill every row's labels, or set data.files."
