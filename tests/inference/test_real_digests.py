@@ -70,10 +70,14 @@ def test_gp100_s_biological_replicates_agree_under_the_default_model():
 @pytest.mark.parametrize(
     ("table", "products"), [("aspire/CaM_finalKinetics.csv", 352), ("qispi/KineticsDB.csv", 301)]
 )
-def test_large_real_tables_give_relative_results_that_admit_a_short_run(table, products):
-    result = qpub_jax.run(shared(f"data/{table}"), settings={"stop.max_draws": 1, "sampler.hmc.max_steps": 3})
+@pytest.mark.parametrize(("asked", "ran"), [("auto", "flow"), ("propagated", "propagated")])
+def test_large_real_tables_give_relative_results_that_admit_a_short_run(table, products, asked, ran):
+    settings = {"model.likelihood": asked, "stop.max_draws": 1, "sampler.hmc.max_steps": 3}
+    result = qpub_jax.run(shared(f"data/{table}"), settings=settings)
     assert len(result.factors) == products
     assert (result.factors["median"] > 0).all()
     assert set(result.factors["status"]) == {"unconverged"}
     assert set(result.amounts["unit"]) == {"relative"}
-    assert result.summary["likelihood"] == "flow"
+    assert result.summary["likelihood"] == ran
+    warned = any("may have gone undetected" in warning for warning in result.summary["warnings"])
+    assert warned == (ran == "propagated")
