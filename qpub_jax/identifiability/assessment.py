@@ -59,7 +59,7 @@ class Identifiability:
     expected_fold: PerProduct
     """The 90 % interval is expected to reach this many times above and below the factor."""
     widest_fold: PerProduct
-    """The same by the linearised balance, under the less favourable of two priors."""
+    """The same by the linearised balance if it is used, under the less favourable of two priors."""
     undecided: Bool[np.ndarray, " product"]
     """Left to the prior: the data do not halve its variance or, without noise, leave it free to move."""
     groups: tuple[tuple[str, ...], ...]
