@@ -13,7 +13,7 @@ from jaxtyping import Float, Int
 
 from qpub_kernels.whitening import Frame, Points
 
-# The prior alone gives a curvature of 1, so an estimate far below that is noise.
+# The prior alone gives a curvature of 1, so an estimate far below that is noise, or no normal fits.
 _FLATTEST = 0.5
 # Up to this ratio of its marginal to its conditional variance, a coordinate counts as a normal of its own.
 _INDEPENDENT = 3.0
@@ -124,14 +124,19 @@ def fit(old: CentredFrame, points: Points, gradients: Points) -> CentredFrame:
     return frame._replace(each=Frame(centre, scale), block=block)
 
 
+def inverse_root(curvature: Float[np.ndarray, "dense dense"]) -> Float[np.ndarray, "dense dense"]:
+    """The symmetric root of the inverse, with no direction flatter than half the prior's curvature."""
+    values, vectors = np.linalg.eigh(curvature)
+    return (vectors * np.maximum(values, _FLATTEST) ** -0.5) @ vectors.T
+
+
 def _block(points: Points, gradients: Points, spreads: int) -> Float[np.ndarray, "dense dense"]:
     """A root of the inverse curvature, stretched along the few directions in which the posterior is wider.
 
     The error of a step is a sum over hundreds of directions, so a few faster ones hardly shorten it.
     """
     curvature = np.cov(gradients.T)
-    values, vectors = np.linalg.eigh(curvature)
-    root = (vectors * np.maximum(values, _FLATTEST) ** -0.5) @ vectors.T
+    root = inverse_root(curvature)
     widths, directions = np.linalg.eigh(np.cov(np.linalg.solve(root, points.T)))
     wide = (
         root

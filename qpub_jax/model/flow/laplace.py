@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 from jaxtyping import Array, Bool, Float
-from qpub_kernels.centring import CentredFrame, Hierarchy
+from qpub_kernels.centring import CentredFrame, Hierarchy, inverse_root
 from qpub_kernels.whitening import Frame
 from scipy import linalg, optimize
 
@@ -25,8 +25,6 @@ from qpub_jax.system.threads import cores
 _ROUNDS, _ITERATIONS = 3, 150
 # The Hessian is taken in full among this many of the stiffest coordinates, and elsewhere on its diagonal.
 _DENSE, _PROBES, _PROBE_STEP = 600, 32, 1e-5
-# The prior alone gives a curvature of 1. Where the data take more than half of it away, no normal fits.
-_FLATTEST = 0.5
 _LARGEST_MOVE = 1.5
 
 Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -115,8 +113,7 @@ def _curvature_frame(
     if dense:
         with ThreadPoolExecutor(cores()) as threads:
             hessian = np.array(list(threads.map(lambda k: times(np.arange(len(mode)) == k)[stiff], stiff)))
-        values, vectors = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 2)
-        block = (vectors * np.maximum(values, _FLATTEST) ** -0.5) @ vectors.T
+        block = inverse_root(np.nan_to_num(hessian + hessian.T) / 2)
         signs[:, stiff] = 0
         diagonal = np.mean([probe * times(probe) for probe in signs], axis=0)
     scale = np.maximum(np.nan_to_num(diagonal), 1) ** -0.5
